@@ -1,0 +1,1 @@
+"""The operator: market, feeder, negotiation, settlement, storage, REST and dashboard."""

@@ -1,0 +1,1 @@
+"""Whole neighbourhoods on one machine: the demo, runs, the central model and studies."""

@@ -1,0 +1,1 @@
+"""The home: its devices, its planner and the agent process."""

@@ -1,0 +1,1 @@
+"""The planned day's slots, and the reading of settings and time-series files."""

@@ -1,0 +1,56 @@
+"""What all three commands share: exit 2 with plain lines for bad input, and logs that suit journald."""
+
+import logging
+import os
+import sys
+import time
+
+import typer
+
+from interval_data.problems import InputError
+
+EXIT_FAILED, EXIT_BAD_INPUT, EXIT_LIMITS_EXCEEDED = 1, 2, 3
+_SYSLOG_PRIORITY = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
+
+
+def new_app(summary: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+
+
+def run_app(app: typer.Typer) -> None:
+    try:
+        app()
+    except InputError as error:
+        for problem in error.problems:
+            print(f"error: {problem}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        print(f"error: {cause}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT if error.filename else EXIT_FAILED)
+
+
+def print_warnings(warnings: list[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        # A peer's text must not be able to start a log line of its own.
+        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())
+        if record.exc_info:
+            text += "\n" + self.formatException(record.exc_info)
+        if "JOURNAL_STREAM" in os.environ:  # journald adds the time and reads the priority
+            return f"<{_SYSLOG_PRIORITY.get(record.levelno, 2)}>{text}"
+        return f"{time.strftime('%Y-%m-%dT%H:%M:%SZ', time.gmtime(record.created))} {record.levelname.lower()}: {text}"
+
+
+def start_logging(level: int = logging.INFO) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logging.basicConfig(level=level, handlers=[handler], force=True)
+    for chatty in ("alembic", "httpx"):
+        logging.getLogger(chatty).setLevel(logging.WARNING)
