@@ -1,0 +1,1 @@
+"""The network: its shape, its load flow and its limits."""

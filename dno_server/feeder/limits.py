@@ -1,0 +1,100 @@
+"""The feeder's limits, (10), as rows of one table.
+
+A row's overload is zero at its limit and positive beyond. For a current it is the share of the rating
+that is exceeded, with one row for each direction. For a voltage it is the distance outside the band
+divided by a fifth of the phase voltage, so that about 0.5 V weighs as much as 1% of a rating.
+
+Near a solved flow, overload[row, slot] changes by per_kw[row, home] · scale[home, slot] for each kW.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from dno_server.feeder.network import PHASES, Flow, Network
+from interval_data.arrays import Floats, Ints
+
+CURRENT_TOLERANCE = 1e-3
+VOLTAGE_TOLERANCE_V = 0.05
+
+
+@dataclass(frozen=True)
+class Limit:
+    kind: Literal["current", "reverse_current", "min_voltage", "max_voltage"]
+    place: str
+    phase: str
+    bound: float
+    index: int
+    """The conductor or node of the network."""
+
+
+class Limits:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        currents, voltages = _current_limits(network), _voltage_limits(network)
+        self.rows = currents + voltages
+        self._conductors = np.array([row.index for row in currents], dtype=int)
+        self._nodes = np.array([row.index for row in voltages], dtype=int)
+        self._sign = np.array([-1.0 if row.kind in ("reverse_current", "min_voltage") else 1.0 for row in self.rows])
+        self._bound = np.array([row.bound for row in self.rows])
+        self._is_current = np.arange(len(self.rows)) < len(currents)
+        self._unit = np.where(self._is_current, self._bound, network.phase_v / 5)
+        self.tolerance: Floats = np.where(self._is_current, CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_V / self._unit)
+        self._per_kw: dict[int, Floats] = {}
+
+    def readings(self, flow: Flow) -> Floats:
+        """Each row's amps, negative towards the source, or its volts."""
+        amps = flow.conductor_a[self._conductors]
+        forward = (amps * np.exp(2j * np.pi / 3 * (self._conductors % 3))[:, None]).real
+        return np.vstack([np.copysign(np.abs(amps), forward), np.abs(flow.node_v[self._nodes])])
+
+    def overload(self, flow: Flow) -> Floats:
+        bound = np.where(self._is_current, self._bound, self._sign * self._bound)
+        overload: Floats = (self._sign[:, None] * self.readings(flow) - bound[:, None]) / self._unit[:, None]
+        return overload
+
+    def kept(self, flow: Flow) -> bool:
+        return bool(flow.solved.all() and (self.overload(flow) <= self.tolerance[:, None]).all())
+
+    def per_kw(self, rows: Ints) -> Floats:
+        """Worked out on first use: of a large feeder's rows, few ever come near their limit."""
+        if missing := [row for row in rows.tolist() if row not in self._per_kw]:
+            self._per_kw.update(zip(missing, self._sensitivities(np.array(missing)), strict=True))
+        return np.array([self._per_kw[row] for row in rows.tolist()]).reshape(len(rows), self._network.share.shape[1])
+
+    def _sensitivities(self, rows: Ints) -> Floats:
+        network = self._network
+        index = np.array([self.rows[row].index for row in rows])
+        is_current = self._is_current[rows]
+        by_node = np.zeros((len(rows), len(network.nodes)))
+        by_node[is_current] = network.path[index[is_current]].toarray()
+        nodes = index[~is_current]
+        ohm = (network.path[:, nodes].T @ network.impedance @ network.path).toarray()
+        by_node[~is_current] = -(ohm * network.node_phasor * network.node_phasor[nodes, None].conj()).real
+        per_kw: Floats = (by_node @ network.share) * (1e3 / network.phase_v * self._sign[rows] / self._unit[rows])[
+            :, None
+        ]
+        return per_kw
+
+
+def _current_limits(network: Network) -> list[Limit]:
+    rows = []
+    carries_current = np.diff(network.path.indptr) > 0
+    for number, section in enumerate(network.sections):
+        weakest = min((network.layout.lines[n] for n in section), key=lambda line: line.limit_a or np.inf)
+        for conductor in range(3 * number, 3 * number + 3):
+            if weakest.limit_a and carries_current[conductor]:
+                where = (f"{weakest.from_bus} to {weakest.to_bus}", PHASES[conductor % 3], weakest.limit_a, conductor)
+                rows += [Limit("current", *where), Limit("reverse_current", *where)]
+    return rows
+
+
+def _voltage_limits(network: Network) -> list[Limit]:
+    rows = []
+    for node, (bus, phase) in enumerate(network.nodes):
+        if low_v := network.layout.min_voltage_v:
+            rows.append(Limit("min_voltage", bus, PHASES[phase], low_v, node))
+        if high_v := network.layout.max_voltage_v:
+            rows.append(Limit("max_voltage", bus, PHASES[phase], high_v, node))
+    return rows

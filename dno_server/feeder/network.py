@@ -1,0 +1,130 @@
+"""Unbalanced three-phase load flow on a radial feeder, by forward-backward sweep.
+
+A node is one phase of a bus with homes. A section is a run of lines that carry the same current;
+a conductor is one phase of a section. With `path` marking the conductors that feed each node:
+
+    I = conj(S / V)                          at each node
+    V = V_source − pathᵀ · Z · path · I      backward for currents, forward for voltages
+
+Z has (z0 + 2·z1)/3 on each phase and (z0 − z1)/3 between phases. Homes draw constant power.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from dno_server.feeder.layout import Layout
+from dno_server.settings import Line
+from interval_data.arrays import Flags, Floats
+
+Complexes = NDArray[np.complex128]
+PHASES = "abc"
+_TOLERANCE_V = 1e-6
+_MAX_SWEEPS = 60
+# Below this share of the source voltage a load is taken as constant current, so that a
+# collapsed feeder still gives numbers that say which way is better.
+_COLLAPSE_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Flow:
+    net_kw: Floats
+    node_v: Complexes
+    conductor_a: Complexes
+    loss_kw: Floats
+    solved: Flags
+
+    @property
+    def total_kw(self) -> Floats:
+        """What the source supplies in each slot, (9)."""
+        total: Floats = self.net_kw.sum(0) + self.loss_kw
+        return total
+
+
+class Network:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.phase_v = layout.source_voltage_v / 3**0.5
+        taps = [(h, home.bus, PHASES.index(phase)) for h, home in enumerate(layout.homes) for phase in home.phase]
+        self.nodes = list(dict.fromkeys((bus, phase) for _, bus, phase in taps))
+        node_of = {node: n for n, node in enumerate(self.nodes)}
+        self.share = sp.csr_array(
+            (
+                [1 / len(layout.homes[h].phase) for h, _, _ in taps],
+                ([node_of[bus, phase] for _, bus, phase in taps], [h for h, _, _ in taps]),
+            ),
+            shape=(len(self.nodes), len(layout.homes)),
+        )
+        self._homes_of_nodes = self.share.T.tocsr()
+        self.kvar_per_kw = np.tan(np.arccos([home.power_factor for home in layout.homes]))
+        self.node_phasor: Complexes = np.exp(-2j * np.pi / 3 * np.array([phase for _, phase in self.nodes]))
+        self.sections, self.path = self._trace()
+        self._path_back = self.path.T.tocsr()
+        blocks = [sum(_impedance(layout.lines[n]) for n in section) for section in self.sections]
+        self.impedance = sp.csr_array(sp.block_diag(blocks)) if blocks else sp.csr_array((0, 0), dtype=complex)
+
+    def solve(self, net_kw: Floats) -> Flow:
+        """The load flow for each home's net power (rows) in each slot (columns)."""
+        demand_va = 1e3 * (self.share @ net_kw)
+        if self.kvar_per_kw.any():
+            demand_va = demand_va + 1e3j * (self.share @ (self.kvar_per_kw[:, None] * np.maximum(net_kw, 0)))
+        source_v = (self.phase_v * self.node_phasor)[:, None]
+        node_v = np.broadcast_to(source_v, demand_va.shape)
+        floor_v = _COLLAPSE_SHARE * self.phase_v
+        for _ in range(_MAX_SWEEPS):
+            magnitude_v = np.maximum(np.abs(node_v), 1e-9)
+            conductor_a = self.path @ (demand_va.conj() * (node_v / (magnitude_v * np.maximum(magnitude_v, floor_v))))
+            drop_v = self.impedance @ conductor_a
+            previous_v, node_v = node_v, source_v - self._path_back @ drop_v
+            settled = np.abs(node_v - previous_v).max(0) < _TOLERANCE_V
+            if settled.all():
+                break
+        loss_kw = (drop_v * conductor_a.conj()).real.sum(0) / 1e3
+        return Flow(net_kw, node_v, conductor_a, loss_kw, settled & (np.abs(node_v).min(0) >= floor_v))
+
+    def marginal_supply(self, flow: Flow) -> Floats:
+        """The kW that the source supplies for one more kW at each home: 1 plus the marginal loss."""
+        resistive_v = self._path_back @ (self.impedance.real @ flow.conductor_a)
+        marginal: Floats = 1 + self._homes_of_nodes @ (2 * (resistive_v / flow.node_v).real)
+        return np.clip(marginal, 0.3, 3)
+
+    def amps_scale(self, flow: Flow) -> Floats:
+        """How much more current a kW takes at each home than it would at the source's voltage."""
+        scale: Floats = self._homes_of_nodes @ (self.phase_v / np.abs(flow.node_v))
+        return np.clip(scale, 0.5, 1 / _COLLAPSE_SHARE)
+
+    def _trace(self) -> tuple[list[list[int]], sp.csr_array]:
+        """The lines of each section, and the conductors that feed each node. Lines with no home beyond are left out."""
+        lines = self.layout.lines
+        home_buses = {bus for bus, _ in self.nodes}
+        branches: dict[str, int] = defaultdict(int)
+        for line in reversed(lines):
+            if line.to_bus in home_buses or branches[line.to_bus]:
+                branches[line.from_bus] += 1
+        sections: list[list[int]] = []
+        feeding: dict[str, tuple[int, ...]] = {self.layout.source_bus: ()}
+        for number, line in enumerate(lines):
+            if line.to_bus not in home_buses and not branches[line.to_bus]:
+                continue
+            above = feeding[line.from_bus]
+            if not above or line.from_bus in home_buses or branches[line.from_bus] > 1:
+                above = (*above, len(sections))
+                sections.append([])
+            sections[above[-1]].append(number)
+            feeding[line.to_bus] = above
+        pairs = [(3 * section + phase, n) for n, (bus, phase) in enumerate(self.nodes) for section in feeding[bus]]
+        rows, columns = np.array(pairs, dtype=int).reshape(-1, 2).T
+        return sections, sp.csr_array(
+            (np.ones(len(pairs)), (rows, columns)), shape=(3 * len(sections), len(self.nodes))
+        )
+
+
+def _impedance(line: Line) -> Complexes:
+    positive = complex(line.r_ohm, line.x_ohm)
+    zero = complex(
+        line.r_ohm if line.r0_ohm is None else line.r0_ohm, line.x_ohm if line.x0_ohm is None else line.x0_ohm
+    )
+    return np.eye(3, dtype=complex) * positive + (zero - positive) / 3

@@ -1,0 +1,131 @@
+"""The tables of operator.toml."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
+
+from interval_data.fields import ClockTime, Fraction, Name, Settings, TimeZone
+from interval_data.series import Series
+from protocol.messages import MAX_ROUNDS
+
+MAX_HOMES = 5000
+MAX_LINES = 20_000
+Method = Literal["annealed", "paper"]
+Scheme = Literal["global", "individual", "none"]
+Ohm = Annotated[float, Field(ge=0, le=100)]
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+class MarketSettings(Settings):
+    cost_quadratic: float | None = Field(default=None, ge=0, le=1e6)
+    cost_linear: float | None = Field(default=None, ge=-1e6, le=1e6)
+    cost_fixed: float = Field(default=0, ge=-1e9, le=1e9)
+    markup: float | None = Field(default=None, gt=0, le=1000)
+    import_price: Series | None = None
+    feed_in_price: Series
+    shortfall_price: Series
+    surplus_price: Series
+    purchased_kw: Series | None = None
+    own_generation_kw: Series = 0.0
+
+
+class NegotiationSettings(Settings):
+    bill_weight: float = Field(default=0.1, ge=0, le=1000)
+    method: Annotated[Method, BeforeValidator(_lower)] = "annealed"
+    max_rounds: int | None = Field(default=None, ge=1, le=MAX_ROUNDS)
+    opening_timeout_s: float = Field(default=30, gt=0, le=3600)
+    round_timeout_s: float = Field(default=5, gt=0, le=3600)
+    outage_timeout_s: float = Field(default=300, gt=0, le=86400)
+
+    @property
+    def round_limit(self) -> int:
+        return self.max_rounds or (300 if self.method == "paper" else 100)
+
+
+class IncentiveSettings(Settings):
+    scheme: Annotated[Scheme, BeforeValidator(_lower)] = "global"
+    strictness: Fraction = 0.5
+    rebate_share: Annotated[
+        Annotated[Fraction, Tag("number")] | Annotated[Literal["unlimited"], Tag("word")],
+        Discriminator(lambda value: "word" if isinstance(value, str) else "number"),
+    ] = 0.7
+    fairness_tolerance: Fraction | None = None
+
+    @field_validator("strictness")
+    @classmethod
+    def _positive(cls, strictness: float) -> float:
+        if strictness <= 0:
+            raise ValueError("must be above 0")
+        return strictness
+
+    @property
+    def tolerance(self) -> float | None:
+        """The fairness tolerance in force, if any."""
+        if self.fairness_tolerance is None and self.scheme == "global":
+            return 0.005
+        return self.fairness_tolerance
+
+
+class ScheduleSettings(Settings):
+    negotiate_at: ClockTime | None = None
+    keep_rounds_days: float = Field(default=30, gt=0, le=36500)
+
+
+class Line(Settings):
+    from_bus: Name = Field(alias="from")
+    to_bus: Name = Field(alias="to")
+    r_ohm: Ohm
+    x_ohm: Ohm
+    r0_ohm: Ohm | None = None
+    x0_ohm: Ohm | None = None
+    limit_a: float | None = Field(default=None, gt=0)
+
+
+def _file_or_list(value: Any) -> str:
+    return "file" if isinstance(value, str) else "list"
+
+
+class FeederSettings(Settings):
+    source_bus: Name
+    source_voltage_v: float = Field(le=50_000)
+    min_voltage_v: float | None = Field(default=None, gt=0)
+    max_voltage_v: float | None = Field(default=None, gt=0)
+    lines: Annotated[
+        Annotated[str, Tag("file")] | Annotated[list[Line], Tag("list"), Field(max_length=MAX_LINES)],
+        Discriminator(_file_or_list),
+    ]
+
+    @field_validator("source_voltage_v")
+    @classmethod
+    def _in_volts(cls, volts: float) -> float:
+        if volts < 50:
+            raise ValueError(f"{volts:g} V is too low; if that is kV, write {volts * 1000:g}")
+        return volts
+
+
+class Connection(Settings):
+    """Where a home meets the feeder. This is all that the operator knows of it."""
+
+    id: Name
+    bus: Name
+    phase: Annotated[Literal["a", "b", "c", "abc"], BeforeValidator(_lower)] = "abc"
+    power_factor: Annotated[Fraction, Field(ge=0.5)] = 1.0
+    history_kw: Series | None = None
+
+
+class OperatorSettings(Settings):
+    name: Name
+    time_zone: TimeZone
+    slot_minutes: Literal[5, 15, 30, 60] = 60
+    day_starts_at: ClockTime = dt.time(0)
+    # Optional in the model only so that a mistake in one table does not hide those in the others.
+    market: MarketSettings | None = None
+    feeder: FeederSettings | None = None
+    homes: list[Connection] = Field(default=[], max_length=MAX_HOMES)
+    negotiation: NegotiationSettings = NegotiationSettings()
+    incentives: IncentiveSettings = IncentiveSettings()
+    schedule: ScheduleSettings = ScheduleSettings()

@@ -1,0 +1,1 @@
+"""The subcommands of `hems-agent`, one a file."""

@@ -1,0 +1,110 @@
+"""One MQTT 3.1.1 connection that keeps coming back. Callbacks run on its own thread: keep them short."""
+
+import logging
+import socket
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+
+from protocol.broker import Broker
+from protocol.topics import Packet
+
+log = logging.getLogger(__name__)
+KEEPALIVE_S = 20
+_MAX_QUEUED = 20_000
+
+
+class Link:
+    def __init__(
+        self,
+        broker: Broker,
+        filters: Sequence[str],
+        on_packet: Callable[[Packet], None],
+        on_ready: Callable[[], None] = lambda: None,
+        will: Packet | None = None,
+    ) -> None:
+        """`on_ready` runs after each connection, once the subscriptions to `filters` are in place."""
+        self.ready = threading.Event()
+        self.trouble: str | None = None
+        self._broker, self._filters, self._will = broker, list(filters), will
+        self._on_packet, self._on_ready = on_packet, on_ready
+        self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, protocol=mqtt.MQTTv311)
+        if broker.username:
+            client.username_pw_set(broker.username, broker.password)
+        if broker.tls:
+            client.tls_set_context(broker.tls_context())
+        if will:
+            client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
+        client.reconnect_delay_set(1, 4)
+        client.max_inflight_messages_set(0)
+        client.max_queued_messages_set(_MAX_QUEUED)
+        client.on_connect = self._connected
+        client.on_connect_fail = self._unreachable
+        client.on_subscribe = self._subscribed
+        client.on_disconnect = self._disconnected
+        client.on_message = self._received
+
+    def start(self) -> None:
+        self._client.connect_async(self._broker.host, self._broker.port, KEEPALIVE_S)
+        self._client.loop_start()
+
+    def publish(self, packet: Packet) -> None:
+        """Offline, the packet is dropped: whoever needs it asks again, and would not want a stale one."""
+        if self.ready.is_set():
+            self._client.publish(packet.topic, packet.payload, qos=1, retain=packet.retain)
+
+    def stop(self) -> None:
+        if self._will and self.ready.is_set():  # a clean disconnect does not fire the will
+            with suppress(RuntimeError, ValueError):
+                self._client.publish(self._will.topic, self._will.payload, 1, self._will.retain).wait_for_publish(1)
+        self._client.on_disconnect = None
+        self.ready.clear()
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def _connected(self, client: mqtt.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            self._report(f"refused the sign-in ({reason}); check the username and password")
+            return
+        if isinstance(connection := client.socket(), socket.socket):
+            with suppress(OSError):  # Nagle's algorithm would add 40 ms to each direction of each round
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.subscribe([(topic_filter, 1) for topic_filter in self._filters])
+
+    def _subscribed(self, _client: mqtt.Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
+        if any(reason.is_failure for reason in reasons):
+            self._report("refused a subscription; check its ACL")
+            return
+        log.info("connected to the broker %s", self._broker)
+        self.trouble = None
+        self.ready.set()
+        self._guarded(self._on_ready)
+
+    def _unreachable(self, _client: mqtt.Client, _data: Any) -> None:
+        self._report(f"cannot be reached ({sys.exception()})")
+
+    def _disconnected(self, _client: mqtt.Client, _data: Any, _flags: Any, _reason: Any, _properties: Any) -> None:
+        self.ready.clear()
+        if not self.trouble:
+            self._report("closed the connection")
+
+    def _received(self, _client: mqtt.Client, _data: Any, message: mqtt.MQTTMessage) -> None:
+        if message.payload:  # clearing a retained message delivers an empty one
+            self._guarded(lambda: self._on_packet(Packet(message.topic, message.payload, message.retain)))
+
+    def _report(self, trouble: str) -> None:
+        if trouble != self.trouble:
+            log.warning("the broker %s %s; still trying", self._broker, trouble)
+        self.trouble = trouble
+
+    @staticmethod
+    def _guarded(callback: Callable[[], None]) -> None:
+        try:
+            callback()
+        except Exception:  # it would end paho's thread while the connection still looks alive
+            log.exception("could not handle an MQTT event")

@@ -1,0 +1,188 @@
+"""The messages of protocol version 1, and their one parser.
+
+Operator to home: `announcement`, `request`, `commit`. Home to operator: `offer`, `confirmation`,
+`refusal`, `presence`. A home sends net power per slot and nothing about its devices. Every message
+may be lost, repeated or late. Unknown fields are ignored, so that later releases can add some.
+"""
+
+import datetime as dt
+import json
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from interval_data.day import FIRST_YEAR, LAST_YEAR, Day
+from interval_data.fields import MAX_HOME_KW, MAX_PRICE, TimeZone
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_SLOTS = 312
+MAX_ROUNDS = 1000
+
+PerSlot = Field(min_length=1, max_length=MAX_SLOTS)
+HomeKw = Annotated[list[Annotated[float, Field(ge=-MAX_HOME_KW, le=MAX_HOME_KW)]], PerSlot]
+Prices = Annotated[list[Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]], PerSlot]
+Numbers = Annotated[list[Annotated[float, Field(ge=-1e15, le=1e15)]], PerSlot]
+Slopes = Annotated[list[Annotated[float, Field(ge=0, le=1e15)]], PerSlot]
+Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
+
+
+class BadMessage(Exception):
+    """The peer sent something that we cannot use. `reason` is one word, fit for counting."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(f"{reason}: {detail}")
+        self.reason = reason
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+
+class _Message(_Part):
+    version: Literal[1] = 1
+
+
+class _InNegotiation(_Message):
+    negotiation: str = Field(pattern=r"^[0-9A-Za-z-]{1,64}$")
+    round: Round
+
+
+class Calendar(_Part):
+    """The planned day. It lasts until the same local time on the next date."""
+
+    date: dt.date = Field(ge=dt.date(FIRST_YEAR, 1, 1), le=dt.date(LAST_YEAR, 12, 31))
+    time_zone: TimeZone
+    slot_minutes: Literal[5, 15, 30, 60]
+    starts_at: dt.time
+
+    @classmethod
+    def of(cls, day: Day) -> "Calendar":
+        return cls.model_validate(
+            {"date": day.date, "time_zone": day.time_zone, "slot_minutes": day.slot_minutes, "starts_at": day.starts_at}
+        )
+
+    def day(self) -> Day:
+        return Day(self.date, self.time_zone, self.slot_minutes, self.starts_at)
+
+
+class Announcement(_InNegotiation):
+    """The day and its base prices. The home answers with the plan that it would follow alone."""
+
+    type: Literal["announcement"] = "announcement"
+    sequence: int = Field(ge=0, description="Larger for a later negotiation of the same neighbourhood.")
+    calendar: Calendar
+    import_price: Prices
+    feed_in_price: Prices
+    bill_weight: float = Field(ge=0, le=1e6)
+
+
+class Band(_Part):
+    """Each kWh above `high_kw` costs `above_price` more, and each kWh short of `low_kw` costs `below_price`."""
+
+    low_kw: Numbers
+    high_kw: Numbers
+    below_price: Slopes
+    above_price: Slopes
+
+
+class Request(_InNegotiation):
+    """Asks for the plan L that minimises bill_weight·bill + dual_price·L + rho/2·(L − target_kw)² + bands."""
+
+    type: Literal["request"] = "request"
+    from_offer: Round = Field(description="The round of an earlier offer, from which the search should start.")
+    target_kw: Numbers
+    dual_price: Numbers
+    rho: float = Field(ge=0, le=1e15)
+    bands: list[Band] = Field(default=[], max_length=4)
+
+
+class Terms(_Part):
+    """What the home pays: its energy at these prices, less the credit."""
+
+    incentives: Literal["global", "individual", "none"]
+    net_kw: HomeKw
+    import_price: Numbers
+    feed_in_price: Numbers
+    credit: float
+    bill: float
+
+
+class Commit(_InNegotiation):
+    """Follow your offer of `round`. Without terms, the operator has no offer of yours: follow your own plan."""
+
+    type: Literal["commit"] = "commit"
+    sequence: int = Field(ge=0)
+    date: dt.date
+    terms: Terms | None
+
+
+class Offer(_InNegotiation):
+    """A schedule that the home can keep. Its `round` names it from then on."""
+
+    type: Literal["offer"] = "offer"
+    uncoordinated: bool = Field(default=False, description="Answers an announcement; voids the home's earlier offers.")
+    net_kw: HomeKw
+
+
+class Confirmation(_InNegotiation):
+    """The commit is stored and will be followed."""
+
+    type: Literal["confirmation"] = "confirmation"
+
+
+class Refusal(_InNegotiation):
+    """The home cannot do what was asked. There is no free text, which could give a device away."""
+
+    type: Literal["refusal"] = "refusal"
+    reason: Literal["unknown_negotiation", "cannot_plan", "unknown_offer", "wrong_terms"]
+
+
+class Presence(_Message):
+    type: Literal["presence"] = "presence"
+    online: bool
+
+
+ToHome = Announcement | Request | Commit
+ToOperator = Offer | Confirmation | Refusal | Presence
+Message = ToHome | ToOperator
+_PARSER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
+
+
+def encode(message: Message) -> bytes:
+    return message.model_dump_json().encode()
+
+
+def decode(payload: bytes) -> Message:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise BadMessage("oversized", f"{len(payload)} bytes, and the limit is {MAX_MESSAGE_BYTES}")
+    try:
+        message = _PARSER.validate_json(payload)
+    except ValidationError as error:
+        raise _explain(payload, error) from None
+    if "version" not in message.model_fields_set:
+        raise BadMessage("version", "the message has no version")
+    return message
+
+
+def check_slot_count(message: Message, slot_count: int) -> None:
+    parts: list[BaseModel] = [message]
+    if isinstance(message, Request):
+        parts += message.bands
+    if isinstance(message, Commit) and message.terms:
+        parts.append(message.terms)
+    for part in parts:
+        for field, value in vars(part).items():
+            if isinstance(value, list) and field != "bands" and len(value) != slot_count:
+                raise BadMessage("length", f"{field} has {len(value)} values, and the day has {slot_count} slots")
+
+
+def _explain(payload: bytes, error: ValidationError) -> BadMessage:
+    try:
+        version = json.loads(payload).get("version", VERSION)
+    except (ValueError, AttributeError, RecursionError):
+        return BadMessage("malformed", "not a JSON object")
+    if version != VERSION:
+        return BadMessage("version", f"protocol version {version!r:.20} is unknown; this end speaks {VERSION}")
+    first = error.errors()[0]
+    return BadMessage("malformed", f"{'.'.join(map(str, first['loc'])) or 'type'}: {first['msg']:.200}")
