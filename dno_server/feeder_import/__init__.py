@@ -1,0 +1,1 @@
+"""Turns OpenDSS and pandapower models into our feeder: read, convert, compare, write."""
