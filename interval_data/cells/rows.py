@@ -1,0 +1,106 @@
+"""Splits delimited text into rows, whatever its separator and line ends."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from interval_data.problems import InputError
+
+MAX_LINES = 2_000_000
+MAX_LINE_LENGTH = 1_000_000
+MAX_COLUMNS = 20_000
+_BLOCK_LENGTH = 1 << 16
+_SAMPLE_LINES = 100
+_LINE_END = re.compile(r"\r\n?|\n")
+
+Row = tuple[int, list[str]]  # the line number, and the trimmed cells
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive rows as the file has them, so that a tidy file needs no work row by row."""
+
+    first_line: int
+    cells: list[list[str]]
+    line_count: int  # more than the rows, if a quoted cell holds a line break
+    separator: str
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that are not empty, trimmed."""
+        line = self.first_line
+        for cells in self.cells:
+            breaks = 0 if self.line_count == len(self.cells) else sum(cell.count("\n") for cell in cells)
+            if breaks:
+                if any(cell.count(self.separator) >= cell.count("\n") > 1 for cell in cells):
+                    raise InputError(f"line {line}: a quotation mark is not closed")
+                cells = [cell.replace("\n", " ") for cell in cells]
+            if len(cells) > MAX_COLUMNS:
+                raise InputError(f"line {line} has more than the {MAX_COLUMNS:,} columns allowed")
+            cells = list(map(str.strip, cells))
+            if any(cells) and not cells[0].startswith("```"):
+                yield line, cells
+            line += 1 + breaks
+
+
+class RowReader:
+    def __init__(self, text: str) -> None:
+        if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+            raise InputError(f"the file has more than the {MAX_LINES:,} lines allowed")
+        lines = chain.from_iterable(_blocks(text))
+        declared = re.match(r'"?sep=([,;\t|])"?[,;\t ]*[\r\n]', text, re.IGNORECASE)
+        if declared:
+            lines = chain([""], islice(lines, 1, None))
+        self.separator = declared[1] if declared else _separator(text)
+        self._reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+
+    def take(self, count: int) -> Batch:
+        """The next `count` rows, empty ones included. None are left when the batch has no cells."""
+        before = self._reader.line_num
+        try:
+            cells = list(islice(self._reader, count))
+        except csv.Error:
+            cause = "a cell is far too long, or a quotation mark above is not closed"
+            raise InputError(f"line {self._reader.line_num}: {cause}") from None
+        return Batch(before + 1, cells, self._reader.line_num - before, self.separator)
+
+    def __iter__(self) -> Iterator[Row]:
+        while (batch := self.take(1)).cells:
+            yield from batch.rows()
+
+
+def _blocks(text: str) -> Iterator[io.StringIO]:
+    """The lines, a block at a time, since all at once would take several times the file's size."""
+    start = 0
+    while start < len(text):
+        line_end = _LINE_END.search(text, start + _BLOCK_LENGTH, start + _BLOCK_LENGTH + MAX_LINE_LENGTH)
+        end = line_end.end() if line_end else len(text)
+        if end - start > _BLOCK_LENGTH + MAX_LINE_LENGTH:
+            raise InputError(f"a line is longer than the {MAX_LINE_LENGTH:,} characters allowed")
+        yield io.StringIO(text[start:end], newline=None)
+        start = end
+
+
+def _separator(text: str) -> str:
+    lines = islice(filter(str.strip, chain.from_iterable(_blocks(text))), _SAMPLE_LINES)
+    sample = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    counts = {mark: sum(mark in line for line in sample) for mark in ";\t|,"}
+    # The comma comes last because it may be a decimal mark.
+    return next((mark for mark in ";\t|" if counts[mark] > 0.6 * max(counts.values())), ",")
+
+
+def check_width(row: Row, width: int) -> None:
+    """Refuse a row that spills past the header: its cells would be read under the wrong names."""
+    line, cells = row
+    if any(cells[width:]):
+        raise InputError(
+            f"line {line} has {len(cells)} cells, but the header has {width}; "
+            "a number with a comma in it needs quotation marks"
+        )
+
+
+def words(name: str) -> str:
+    """A name without its case and punctuation: "Home-1_Load " is "home 1 load"."""
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))

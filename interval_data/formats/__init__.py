@@ -1,0 +1,1 @@
+"""The layouts that meters, retailers and markets publish. Each becomes a `Source` of channels."""
