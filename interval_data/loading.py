@@ -36,6 +36,7 @@ class _Parsed:
     version: tuple[int, int] | None
     source: Source
     choices: Choices
+    problems: list[str]
     size_bytes: int
     series: dict[tuple[SeriesFile, str, Quantity | None], Loaded] = field(default_factory=dict)
 
@@ -83,10 +84,16 @@ def _parse(path: Path) -> _Parsed:
     if real_path not in _cache or _cache[real_path].version != version:
         _cache.pop(real_path, None)
         texts = read_texts(path)
-        source = recognise(texts)
-        _cache[real_path] = _Parsed(version, source, Choices(source.channels), 2 * sum(map(len, texts.values())))
+        try:
+            source, problems = recognise(texts), []
+        except InputError as error:  # remembered too, or each of a thousand homes would parse it to fail again
+            source, problems = Source("", []), error.problems
+        size_bytes = 2 * sum(map(len, texts.values()))
+        _cache[real_path] = _Parsed(version, source, Choices(source.channels), problems, size_bytes)
         _evict()
     _cache.move_to_end(real_path)
+    if _cache[real_path].problems:
+        raise InputError(*_cache[real_path].problems)
     return _cache[real_path]
 
 

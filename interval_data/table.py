@@ -1,5 +1,6 @@
 """Reads a small ordinary CSV file, such as a feeder's lines, as records."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from interval_data.text import read_text
 MAX_TABLE_BYTES = 8_000_000
 _MAX_PROBLEMS = 20
 _MAX_TITLE_ROWS = 100
+_UNIT_LABEL = re.compile(r"[(\[]?(|-|ohms?|Ω|a|amps?)[)\]]?", re.IGNORECASE)  # a row of these is no record
 
 Record = dict[str, str | float]
 
@@ -49,7 +51,14 @@ def _split_at_header(rows: list[Row], required: Sequence[str], numeric: Sequence
         raise InputError(f"line {line}: the header lacks {', '.join(missing)}; it needs {', '.join(required)}")
     if repeated := [name for name in known.values() if header.count(name) > 1]:
         raise InputError(f"line {line}: the header has {repeated[0]} twice")
-    return header, [row for row in rows[at + 1 :] if row[1] != rows[at][1]]
+    body = [row for row in rows[at + 1 :] if row[1] != rows[at][1]]
+    if body and all(_UNIT_LABEL.fullmatch(cell) for cell in body[0][1]):
+        body = body[1:]
+    if body:
+        last = dict(zip(header, body[-1][1], strict=False))
+        if any(cell.lower() in ("total", "sum") for cell in last.values()) and not all(map(last.get, required)):
+            body = body[:-1]
+    return header, body
 
 
 def _record(row: Row, header: list[str], numeric: Sequence[str], decimal_mark: str) -> Record:

@@ -49,11 +49,17 @@ def decode(content: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"the file begins as {encoding.upper()} text, but is damaged or cut short") from None
-        # Digits and separators are the same in every legacy code page; only accented names can differ.
-        text = content.decode("cp1252", errors="replace")
+        text = _not_quite_utf8(content)
     if "\0" in text:
         raise InputError("this is a binary file, not text")
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _not_quite_utf8(content: bytes) -> str:
+    """Digits and separators are the same in every legacy code page, so only accented names are at stake."""
+    text = content.decode("utf-8", errors="replace")
+    accented = len(text) - len(text.encode("ascii", errors="ignore"))
+    return text if text.count("\ufffd") < accented / 4 else content.decode("cp1252", errors="replace")
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -10,7 +10,10 @@ from interval_data.cells.stamps import is_stamp
 from interval_data.cells.units import find_unit
 from interval_data.problems import InputError
 
-_TIME_WORDS = re.compile(r"date|time|datum|zeit|tijd|\b(day|start|end|from|to|period|epoch|unix|ts|last changed)\b")
+_TIME_WORDS = re.compile(
+    r"\b(date|time)|datum|zeit|tijd|\b(hour|epoch|unix|ts|last changed)\b|(start|end|settlement)(date|time)"
+    r"|^((interval|period|valid) ?)?(day|start|end|from|to)( local| utc)?$"
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,8 @@ def is_number(cell: str) -> bool:
 
 
 def names_time(name: str) -> bool:
-    return bool(_TIME_WORDS.search(words(name)))
+    """Whether bare numbers under this name can be dates or hours."""
+    return bool(_TIME_WORDS.search(words(name))) and find_unit(name) is None
 
 
 def find_header(head: list[Row]) -> Header:
@@ -80,4 +84,4 @@ def _is_units_row(cells: list[str], date_column: int) -> bool:
     if names_time(cells[date_column]):
         return False
     short = all(len(cell) <= 8 or cell[0] in "([" for at, cell in enumerate(cells) if at != date_column)
-    return short and any(find_unit(cell) or cell[:1] in ("(", "[", "-") for cell in cells)
+    return short and any(find_unit(cell) or cell[:1] in ("(", "[", "-", "$", "€", "£") for cell in cells)

@@ -15,7 +15,9 @@ _GROUPED = {
 }
 # Cells that can be read with only one mark, and cells such as 1,234 that can be read with both.
 _PROOF = {
-    mark: re.compile(rf"^[-+−]?(?![1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE]))[\d{other} ]*[{mark}]\d+(?![\d.,:/-])", re.M)
+    mark: re.compile(
+        rf"^[-+−]?(?![1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE]))[\d{other} \xa0\u202f]*[{mark}]\d+(?![\d.,:/-])", re.M
+    )
     for mark, other in (".,", ",.")
 }
 _EITHER_WAY = {mark: re.compile(rf"^[-+−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\d.,eE])", re.M) for mark in ".,"}
@@ -29,6 +31,8 @@ def is_missing(cell: str) -> bool:
 def parse_number(cell: str, decimal_mark: str) -> float | None:
     """None if the cell is no number."""
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").removeprefix("'")
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # as accountants write a minus
+        text = "-" + text[:-1].removeprefix("(")
     if grouped := _GROUPED[decimal_mark].fullmatch(text):
         text = text.replace(grouped[1][0], "")
     text = text.replace(",", ".")
@@ -52,6 +56,8 @@ def decimal_mark_of(own: list[str], others: Iterable[str], separator: str) -> st
     if separator == "," and not any("," in block for block in own):
         return "."
     proven = _proven(own)
+    if len(proven) == 1:
+        return proven.pop()
     doubtful = {mark: found[0] for mark in ".," for block in own if (found := _EITHER_WAY[mark].search(block))}
     if doubtful and not proven:
         proven = _proven(others)

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -34,7 +35,7 @@ class Batch:
         for cells in self.cells:
             breaks = 0 if self.line_count == len(self.cells) else sum(cell.count("\n") for cell in cells)
             if breaks:
-                if any(cell.count(self.separator) >= cell.count("\n") > 1 for cell in cells):
+                if any(cell.count(self.separator) + 1 >= cell.count("\n") > 2 for cell in cells):  # it swallowed rows
                     raise InputError(f"line {line}: a quotation mark is not closed")
                 cells = [cell.replace("\n", " ") for cell in cells]
             if len(cells) > MAX_COLUMNS:
@@ -103,4 +104,4 @@ def check_width(row: Row, width: int) -> None:
 
 def words(name: str) -> str:
     """A name without its case and punctuation: "Home-1_Load " is "home 1 load"."""
-    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()))

@@ -44,6 +44,8 @@ class Sheet:
         if not columns:
             return {(): np.arange(len(self.lines))}
         codes = {key: code for code, key in enumerate(dict.fromkeys(self.keys(columns)))}
+        if len(codes) == 1:
+            return dict.fromkeys(codes, np.arange(len(self.lines)))
         code_of_row = np.fromiter(map(codes.__getitem__, self.keys(columns)), np.intp)
         rows = np.split(np.argsort(code_of_row, kind="stable"), np.cumsum(np.bincount(code_of_row))[:-1])
         return dict(zip(codes, rows, strict=True))

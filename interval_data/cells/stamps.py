@@ -1,29 +1,28 @@
 """Time stamps as written: a reading of some wall clock, with or without that clock's offset from UTC."""
 
 import math
-import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from interval_data.arrays import Floats, Ints
 from interval_data.cells.dates import DAY_SECONDS, date_readings, day_numbers
 from interval_data.problems import InputError
 
 _MAX_LENGTH = 80
-_BATCH_ROWS = 2048
+_BATCH_ROWS = 16384
+_MAX_LAYOUTS = 64
 _TIME_BEGINS = re.compile(r"(?<=\d)[T_](?=\d)|,? +(?=\d\d?(?::|\.\d\d$| ?[AaPp][Mm]))|(?<=^\d{8}) ?(?=\d{4})")
 _TIME = re.compile(
     r"(?:(\d\d?)(?:[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?|(\d\d)(\d\d)(\d\d)?) ?(?:([ap])\.?m\.?)?"
     r" ?(?:(z|[a-z]{3,4})? ?(?:([-+−])(\d\d?):?(\d\d)?)?)(?:\[[\w/+-]+\])?"
 )
-_USUAL_STAMP = re.compile(
-    r"^(\d{1,4}[-/.][^\sT:]{3,8})[T ](\d\d?:\d\d)(?::([0-5]\d(?:\.\d+)?))?([-+ Z].{0,30})?$", re.MULTILINE
-)
+_SECONDS = re.compile(r"\d\d?:\d\d:(\d\d(?:\.\d+)?)")
 _TIME_RANGE = re.compile(r"(\d\d?:\d\d(?: ?[ap]m)?)(?: [-–] | to |–)\d\d?:\d\d(?: ?[ap]m)?")
 # Only abbreviations that mean one offset the world over, or nearly so.
 _ZONE_HOURS = {
@@ -31,6 +30,8 @@ _ZONE_HOURS = {
     **{"awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
 }
 _SERIAL_EPOCH_DAYS = 25569  # 1970-01-01, as spreadsheets count
+
+Chars = NDArray[np.uint8]  # a row of ASCII codes a cell
 
 
 @dataclass(frozen=True)
@@ -103,49 +104,85 @@ def is_stamp(cell: str, may_be_number: bool) -> bool:
 
 
 def parse_stamps(cells: Iterator[str], lines: Ints, date_order: str | None) -> Stamps:
-    """Each distinct date and minute is parsed once, which is what makes years of rows quick."""
-    dates = {"": 0}  # the empty date is that of a stamp whose seconds count from 1970
-    first_lines: list[int] = []
-    date_of_row, clock = np.empty(len(lines), dtype=np.intp), np.empty((len(lines), 2))
+    dates = _Dates()
+    date_of_row, seconds, offset_s = np.empty(len(lines), dtype=np.int32), np.empty(len(lines)), np.empty(len(lines))
     for first in range(0, len(lines), _BATCH_ROWS):
-        rows = slice(first, first + _BATCH_ROWS)
         batch = list(islice(cells, _BATCH_ROWS))
-        texts, clock[rows] = _usual_stamps(batch) or _any_stamps(batch, lines[rows])
-        for text in dict.fromkeys(texts):
-            if text not in dates:
-                dates[text] = len(dates)
-                first_lines.append(int(lines[first + texts.index(text)]))
-        date_of_row[rows] = list(map(dates.__getitem__, texts))
-    days, warnings = day_numbers(list(dates)[1:], first_lines, date_order)
-    return Stamps(np.array([0, *days])[date_of_row] * DAY_SECONDS + clock[:, 0], clock[:, 1].copy(), tuple(warnings))
-
-
-def _usual_stamps(cells: list[str]) -> tuple[Sequence[str], Floats] | None:
-    """Dates as text, and seconds and offsets, if one pattern fits every cell."""
-    found = _USUAL_STAMP.findall("\n".join(cells))
-    if len(found) != len(cells):
-        return None
-    dates, minutes, seconds, suffixes = zip(*found, strict=True)
-    times = list(map(parse_time, map(operator.add, minutes, suffixes)))
-    if None in times:
-        return None
-    clock = np.fromiter(chain.from_iterable(filter(None, times)), float).reshape(-1, 2)
-    if not set(seconds) <= {"", "00"}:
-        clock[:, 0] += np.array([second or "0" for second in seconds], dtype=float)
-    return dates, clock
-
-
-def _any_stamps(cells: list[str], lines: Ints) -> tuple[Sequence[str], Floats]:
-    dates, clock = [], []
-    for cell, line in zip(cells, lines.tolist(), strict=True):
-        date, parsed = "", counted_stamp(cell)
-        if parsed is None:
-            date, time = split_stamp(cell)
-            parsed = parse_time(time) if date and len(cell) <= _MAX_LENGTH else None
+        for rows, chars in _layouts(batch):
+            at = rows + first
+            parsed = None if chars is None else _parse_alike(chars, lines[at], dates)
             if parsed is None:
-                raise InputError(f"line {line}: {cell!r:.50} is not a date and time, such as 2026-01-31 16:30")
-            if serial := counted_stamp(date):
-                date, parsed = "", (serial[0] + parsed[0], parsed[1])
-        dates.append(date)
-        clock.append(parsed)
-    return dates, np.array(clock, dtype=float)
+                parsed = np.array([_parse_one(batch[row], lines[first + row], dates) for row in rows.tolist()])
+            date_of_row[at], seconds[at], offset_s[at] = parsed.T
+    days, warnings = day_numbers(list(dates.numbers), dates.lines, date_order)
+    seconds += np.array([*days, 0])[date_of_row] * DAY_SECONDS
+    return Stamps(seconds, offset_s, tuple(warnings))
+
+
+class _Dates:
+    """Numbers the distinct dates, which can be read only together."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, int] = {}
+        self.lines: list[int] = []
+
+    def number(self, text: str, line: int) -> int:
+        if text not in self.numbers:
+            self.numbers[text] = len(self.lines)
+            self.lines.append(line)
+        return self.numbers[text]
+
+
+def _layouts(cells: list[str]) -> Iterator[tuple[Ints, Chars | None]]:
+    """Groups of cells that differ only in their digits, each with its characters; then any others."""
+    rest = np.arange(len(cells))
+    if max(map(len, cells)) <= _MAX_LENGTH and "".join(cells).isascii():
+        chars = np.array(cells, dtype=bytes).view(np.uint8).reshape(len(cells), -1)
+        shapes = _as_text(np.where(chars - ord("0") < 10, np.uint8(ord("0")), chars))
+        for _ in range(_MAX_LAYOUTS):
+            if len(rest):
+                alike = shapes[rest] == shapes[rest[0]]
+                yield rest[alike], chars[rest[alike]]
+                rest = rest[~alike]
+    if len(rest):
+        yield rest, None
+
+
+def _as_text(chars: Chars) -> NDArray[np.bytes_]:
+    return np.ascontiguousarray(chars).view(f"S{chars.shape[1]}").ravel()
+
+
+def _parse_alike(chars: Chars, lines: Ints, dates: _Dates) -> Floats | None:
+    """As `_parse_one` for each row. Each distinct date and minute is parsed once, so years of rows are quick."""
+    example = _as_text(chars[:1])[0].decode()
+    date, time = split_stamp(example)
+    if not time or not date_readings(date):
+        return None
+    time_chars, seconds = chars[:, len(example) - len(time) :].copy(), np.zeros(len(chars))
+    if found := _SECONDS.match(time):
+        digits = time_chars[:, slice(*found.span(1))]
+        seconds = _as_text(digits).astype(float)
+        digits[digits != ord(".")] = ord("0")
+    times, time_of_row = np.unique(_as_text(time_chars), return_inverse=True)
+    clocks = [parse_time(text.decode()) for text in times.tolist()]
+    if None in clocks or seconds.max() >= 61:
+        return None
+    texts, first_rows, date_of_row = np.unique(_as_text(chars[:, : len(date)]), return_index=True, return_inverse=True)
+    numbers = np.empty(len(texts))
+    for at in np.argsort(first_rows):
+        numbers[at] = dates.number(texts[at].decode(), lines[first_rows[at]])
+    clock = np.array(clocks, dtype=float)[time_of_row]
+    return np.column_stack([numbers[date_of_row], clock[:, 0] + seconds, clock[:, 1]])
+
+
+def _parse_one(cell: str, line: int, dates: _Dates) -> tuple[int, float, float]:
+    """The date's number, the seconds since its midnight, and the offset. Date -1 is 1970-01-01."""
+    if counted := counted_stamp(cell):
+        return -1, *counted
+    date, time = split_stamp(cell)
+    clock = parse_time(time) if date and len(cell) <= _MAX_LENGTH else None
+    if clock is None:
+        raise InputError(f"line {line}: {cell!r:.50} is not a date and time, such as 2026-01-31 16:30")
+    if serial := counted_stamp(date):
+        return -1, serial[0] + clock[0], clock[1]
+    return dates.number(date, line), *clock

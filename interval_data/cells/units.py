@@ -34,9 +34,11 @@ _ELECTRIC = {
 }
 _MINOR = "c|ct|cts|cents?|¢|p|pence|[öø]re|rp"
 _MAJOR = r"[$€£]|aud|nzd|usd|cad|eur|euros?|gbp|chf|sek|nok|dkk|pln|czk|zar|dollars?|pounds?"
-_PRICE = re.compile(rf"(?:(?<![^\W_])(?:({_MINOR})|({_MAJOR}))|([$€£]))[ _]*(?:/|per|_)[ _]*([km]wh)(?![a-z])")
+_PRICE = re.compile(rf"(?:(?<![^\W_])(?:({_MINOR})|({_MAJOR}))|([$€£]))[ _]*(?:/|per|_)[ _]*([km]) ?wh(?![a-z])")
 _PER_ENERGY = re.compile(r"(?:/|per)[ _]*[km]wh")
-_WATTS = re.compile(r"(?<![^\W_])(k|m|kilo|mega)?(?:w|watts?)[ _-]?(h|hours?)?(?![^\W_]|/m)")
+_WATTS = re.compile(
+    r"(?<![^\W_])(k|m|kilo|mega|k[ _]|kilo[ _-]|m[ _](?=wh))?(?:w|watts?)[ _-]?(h|hours?)?(?![^\W_]|/m)"
+)
 _OTHER = re.compile(r"(?<![^\W_])([km]?varh?|[km]vah?|m3)(?![^\W_])|[(\[](v|a|va|hz|°c|%|[$€£]|p|w/m2)[)\]]")
 
 
@@ -44,8 +46,9 @@ def find_unit(label: str) -> Unit | None:
     """The unit that a label such as "Import (kWh)" or "load_kw" names, if it names exactly one."""
     text = unicodedata.normalize("NFKC", re.sub(r"(?<=[a-z]{2})(?=[kK]Wh?\b|Wh\b)", " ", label[:200])).lower()
     if price := _PRICE.search(text):
-        factor = (1 if price[1] else 100) / _ELECTRIC[price[4]].factor
-        return Unit(f"{price[1] or (price[2] or price[3]).upper()}/{_ELECTRIC[price[4]].name}", "price", factor)
+        per = _ELECTRIC[f"{price[4]}wh"]
+        factor = (1 if price[1] else 100) / per.factor
+        return Unit(f"{price[1] or (price[2] or price[3]).upper()}/{per.name}", "price", factor)
     if other := _OTHER.search(text):
         return Unit(other[1] or other[2], "other", 1.0)
     if _PER_ENERGY.search(text) or (names_price(text) and "wh" in text):

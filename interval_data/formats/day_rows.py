@@ -68,6 +68,9 @@ def read_day_rows(sheet: Sheet, labels: dict[int, float]) -> Source:
     keys = [at for at in (meter_at, channel_at, find_column(sheet, UNIT_NAMES)) if at is not None]
     groups = [(dict(zip(keys, key, strict=True)), rows) for key, rows in sheet.groups(keys).items()]
     names = list(dict.fromkeys(_cell(key, channel_at) for key, _ in groups))
+    for key, rows in groups:
+        if ausgrid and (name := _cell(key, channel_at)) not in _AUSGRID:
+            raise InputError(f"line {sheet.lines[rows[0]]}: the category is {name!r:.40}, not GC, CL or GG")
     direction = _AUSGRID if ausgrid else dict(zip(names, directions(names), strict=True))
     channels = []
     for key, rows in groups:

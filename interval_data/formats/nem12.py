@@ -18,6 +18,7 @@ from interval_data.series_file import SeriesFile
 
 MARKET_TIME = "Etc/GMT-10"  # UTC+10 all year; these names have their sign reversed
 _DIRECTIONS: dict[str, Direction] = {"E": "import", "B": "export"}
+_RECORDS = (100, 200, 250, 300, 400, 500, 550, 900)
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?", re.IGNORECASE)
 
 
@@ -65,17 +66,20 @@ def read_nem12(rows: Iterable[Row]) -> Source:
     stream, day, opened = None, None, False
     revised: list[int] = []
     for line, cells in rows:
-        if cells[0] == "250" or (cells[0] == "100" and "".join(cells[1:2]).upper() == "NEM13"):
+        kind = parse_number(cells[0], ".")
+        if kind not in _RECORDS and opened and len(cells) > 8:
+            raise InputError(f"line {line}: {cells[0]!r:.40} is not a kind of NEM12 record, such as 200 or 300")
+        if kind == 250 or (kind == 100 and "".join(cells[1:2]).upper() == "NEM13"):
             raise InputError(
                 "this is a NEM13 file, which holds meter totals and no intervals; ask for interval data (NEM12)"
             )
-        if cells[0] == "200":
+        if kind == 200:
             stream, day, opened = _open_stream(line, cells, streams), None, True
-        elif cells[0] == "300" and not opened:
+        elif kind == 300 and not opened:
             raise InputError(f"line {line}: a 300 record comes before any 200 record names its meter")
-        elif cells[0] == "300" and stream:
+        elif kind == 300 and stream:
             day = _add_day(line, cells, stream, revised)
-        elif cells[0] == "400" and day:
+        elif kind == 400 and day:
             _blank_null_intervals(line, cells, day)
     channels = [
         Channel(suffix, stream.read, KWH, nmi, _DIRECTIONS.get(suffix[:1]))

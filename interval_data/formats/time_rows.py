@@ -25,6 +25,7 @@ from interval_data.series_file import SeriesFile
 MAX_CHANNELS = 50_000
 _START = re.compile(r"\b(start(s|ing)?|from|begin(ning)?|von|van)\b|start(date|time)|(interval|period)start")
 _END = re.compile(r"\b(end(s|ing|e)?|to|until|bis|tot)\b|\bend(date|time)|(interval|period)end|settlementdate")
+_BOOKKEEPING = re.compile("update|created|modified|published|exported|reset", re.IGNORECASE)
 _AEMO_UNITS = {"rrp": DOLLARS_PER_MWH, "totaldemand": Unit("MW", "power", 1e3)}
 _AGILE_UNITS = dict.fromkeys(("value inc vat", "value exc vat"), replace(CENTS_PER_KWH, name="p/kWh"))
 _RANGE = re.compile(r"(?<=:\d\d)-\d\d?:\d\d$")  # in a column of times alone, this is no offset from UTC
@@ -85,9 +86,9 @@ def _find_clock(sheet: Sheet) -> _Clock:
     for at, name in enumerate(sheet.header):
         if at == sheet.date_column or names_time(name) or ":" in sheet.blocks[at][0][:30]:
             cells = sheet.sample(at)
-            if at == sheet.date_column or (cells and all(is_stamp(cell, _counts_time(name)) for cell in cells)):
+            if at == sheet.date_column or (cells and all(is_stamp(cell, names_time(name)) for cell in cells)):
                 dated.append(at)
-            elif cells and all((":" in cell or _counts_time(name)) and parse_time(cell) for cell in cells):
+            elif cells and all((":" in cell or names_time(name)) and parse_time(cell) for cell in cells):
                 timed.append(at)
     starts = [at for at in dated + timed if _START.search(words(sheet.header[at]))]
     ends = [at for at in dated + timed if _END.search(words(sheet.header[at])) and at not in starts]
@@ -95,17 +96,13 @@ def _find_clock(sheet: Sheet) -> _Clock:
     def rank(at: int) -> tuple[bool, bool, bool]:
         return at not in starts, at not in ends, "utc" not in sheet.header[at].lower()
 
-    whole = [at for at in dated if not _dates_only(sheet, at)]
-    date = min(whole or dated, key=rank)
+    own = [at for at in dated if not _BOOKKEEPING.search(sheet.header[at])] or dated
+    whole = [at for at in own if not _dates_only(sheet, at)]
+    date = min(whole or own, key=rank)
     time = min(timed, key=rank) if timed and not whole else None
     end = next((at for at in ends if at in whole and date in starts), None)
     told = date if time is None or time not in starts + ends else time
     return _Clock(date, time, end, "start" if told in starts else "end" if told in ends else None, {*dated, *timed})
-
-
-def _counts_time(name: str) -> bool:
-    """Whether bare numbers under this name can be times, and not "Day kWh" or "Time of use"."""
-    return names_time(name) and find_unit(name) is None
 
 
 def _dates_only(sheet: Sheet, column: int) -> bool:
@@ -139,7 +136,8 @@ def _series_in(sheet: Sheet, clock: _Clock, states: bool) -> list[tuple[str, str
     if states:
         columns = [at for at in others if words(sheet.header[at]) == "state"]
     if not columns:
-        raise InputError("no column beside the dates holds numbers")
+        example = next((f", only text such as {cell!r:.40}" for at in others for cell in sheet.sample(at)), "")
+        raise InputError(f"no column beside the dates holds plain numbers{example}")
     keys = [at for at in (meter_at, channel_at) if at is not None and at not in columns]
     if keys and not states and _only_labels(sheet, keys, clock):
         keys = []

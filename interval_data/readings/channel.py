@@ -96,8 +96,13 @@ def _stated_unit(channel: Channel, readings: Readings, request: Request, finding
         unit if unit and unit.quantity == wanted else None
         for unit in (source.title_unit, find_unit(PurePath(options.file).name))
     )
-    if title or not (source.plain and readings.stamps.has_offsets) or options.cumulative:
-        return title or name
+    if title:
+        if title.kind == "power":  # it may only be the size of the solar panels
+            findings.warnings.append(f"read in {title.name}, which the title mentions; set `unit` to confirm it")
+        return title
+    if not (source.plain and readings.stamps.has_offsets) or options.cumulative:
+        findings.notes += [f"the unit, {name.name}, is taken from the file's name"] if name else []
+        return name
     unit = CENTS_PER_KWH if wanted == "price" else KW
     if name and (name.kind, name.factor) != (unit.kind, unit.factor):
         findings.warnings.append(f"read in {unit.name}, though the file's name suggests {name.name}; set `unit`")
@@ -166,9 +171,9 @@ def _marks_ends(readings: Readings, request: Request, findings: Findings) -> boo
         return marks == "end"
     wall_s = readings.stamps.wall_s
     first_s, last_s = wall_s.min() % DAY_SECONDS, wall_s.max() % DAY_SECONDS
-    if first_s == 0:  # a download begins with a whole day
-        return False
-    ends = bool(last_s == 0 and first_s == _step_s(readings))
+    ends = bool(last_s == 0 < first_s == _step_s(readings))
+    if not ends and first_s in (0, readings.stamps.offset_s[wall_s.argmin()] % DAY_SECONDS):
+        return False  # a download begins with a whole day, on the local clock or in UTC
     taken = "end" if ends else "start"
     findings.warnings.append(f'each stamp is read as the {taken} of its interval; set `stamps` to "start" or "end"')
     return ends

@@ -32,14 +32,15 @@ def place(readings: Readings, zone: ZoneInfo, *, ends: bool, samples: bool) -> P
     rows = np.arange(len(readings.values))
     if np.sign(np.diff(readings.stamps.wall_s)).sum() < 0:
         rows = rows[::-1]  # newest first
-    moments_s = (readings.stamps.wall_s - readings.stamps.offset_s)[rows]
+    local = np.isnan(readings.stamps.offset_s[rows])
+    rows, local_rows = rows[~local], rows[local]
+    moments_s = readings.stamps.wall_s[rows] - readings.stamps.offset_s[rows]
     shared = np.zeros(len(rows), dtype=bool)
-    local = np.isnan(moments_s)
-    if local.any():
-        found = _localise(readings, rows[local], zone, ends, samples)
-        moments_s = np.append(moments_s[~local], found.moments_s)
-        rows, shared = np.append(rows[~local], found.rows), np.append(shared[~local], found.shared)
-    order = np.argsort(moments_s, kind="stable")
+    if len(local_rows):
+        found = _localise(readings, local_rows, zone, ends, samples)
+        moments_s, rows = np.append(moments_s, found.moments_s), np.append(rows, found.rows)
+        shared = np.append(shared, found.shared)
+    order = np.argsort(moments_s, kind="stable") if (np.diff(moments_s) < 0).any() else slice(None)
     return Placed(moments_s[order], rows[order], shared[order])
 
 
@@ -71,7 +72,7 @@ def _localise(readings: Readings, rows: Ints, zone: ZoneInfo, ends: bool, sample
             f"line {readings.lines[rows[used[0]]]}: {when:%Y-%m-%d %H:%M} does not exist in {zone.key}, where the "
             'clocks went forward; set `time_zone` to the file\'s own, such as "UTC", or "Etc/GMT-10" for UTC+10'
         )
-    moments_s, shared = first_s.copy(), np.zeros(len(rows), dtype=bool)
+    moments_s, shared = first_s, np.zeros(len(rows), dtype=bool)
     twice = np.flatnonzero(first_s < second_s)
     in_order = (np.diff(wall_s) < 0).mean() < 0.2 if len(rows) > 1 else True
     nights = np.round(wall_s[twice] / DAY_SECONDS)
@@ -111,7 +112,8 @@ def _candidates(wall_s: Floats, zone: ZoneInfo) -> tuple[Floats, Floats]:
         moment = (_EPOCH + dt.timedelta(seconds=seconds)).replace(tzinfo=zone, fold=fold)
         return (moment.utcoffset() or dt.timedelta()).total_seconds()
 
-    days, day_of_row = np.unique(wall_s // DAY_SECONDS, return_inverse=True)
+    days = np.unique(wall_s // DAY_SECONDS)
+    day_of_row = np.searchsorted(days, wall_s // DAY_SECONDS)
     dawn = np.array([offset_s(day * DAY_SECONDS, 0) for day in days.tolist()])
     dusk = np.array([offset_s((day + 1) * DAY_SECONDS, 1) for day in days.tolist()])
     first_s = wall_s - dawn[day_of_row]
