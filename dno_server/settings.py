@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, field_validator
 
 from interval_data.fields import ClockTime, Fraction, Name, Settings, TimeZone
 from interval_data.series import Series
@@ -76,6 +76,7 @@ class ScheduleSettings(Settings):
 
 
 class Line(Settings):
+    model_config = ConfigDict(serialize_by_alias=True)
     from_bus: Name = Field(alias="from")
     to_bus: Name = Field(alias="to")
     r_ohm: Ohm

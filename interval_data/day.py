@@ -65,6 +65,11 @@ class Day:
     def shifted(self, days: int) -> "Day":
         return Day(self.date + dt.timedelta(days), self.time_zone, self.slot_minutes, self.starts_at)
 
+    def around(self, moment: dt.datetime) -> "Day":
+        """The day of this kind that holds `moment`."""
+        same_date = self.shifted((moment.astimezone(self.zone).date() - self.date).days)
+        return same_date if moment >= same_date.start else same_date.shifted(-1)
+
     def slot_at(self, moment: dt.datetime) -> int | None:
         slot = (moment - self.start) // dt.timedelta(minutes=self.slot_minutes)
         return slot if 0 <= slot < self.slot_count else None

@@ -77,7 +77,7 @@ def _place(tables: dict[str, Any], mistake: ErrorDetails) -> Place:
     here: Any = tables
     for step in mistake["loc"]:
         if (isinstance(here, dict) and step in here) or (isinstance(here, list) and isinstance(step, int)):
-            here = here[step]
+            here = _at(here, (step,))
             place.append(step)
     if mistake["type"] == "missing":
         place.append(mistake["loc"][-1])
@@ -130,7 +130,9 @@ def _keys(model: type[BaseModel], place: Place) -> list[str]:
 
 def _tables_with(model: type[BaseModel], key: str) -> list[str]:
     """The top-level tables that know `key`; "" stands for the file itself."""
-    tables = [name for name in model.model_fields if key in _keys(model, (name,)) and "file" not in _keys(model, (name,))]
+    tables = [
+        name for name in model.model_fields if key in _keys(model, (name,)) and "file" not in _keys(model, (name,))
+    ]
     return [""] * (key in model.model_fields) + [f"[{name}]" for name in tables]
 
 
@@ -150,7 +152,7 @@ def _remove(tables: dict[str, Any], places: Sequence[Place]) -> bool:
     return True
 
 
-def _at(tables: dict[str, Any], place: Place) -> Any:
+def _at(tables: Any, place: Place) -> Any:
     here: Any = tables
     for step in place:
         here = here[step]

@@ -2,7 +2,9 @@
 
 import logging
 import os
+import signal
 import sys
+import threading
 import time
 
 import typer
@@ -30,6 +32,14 @@ def run_app(app: typer.Typer) -> None:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         print(f"error: {cause}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT if error.filename else EXIT_FAILED)
+
+
+def stop_on_signal() -> threading.Event:
+    """An event that Ctrl-C or SIGTERM sets."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
 
 
 def print_warnings(warnings: list[str]) -> None:

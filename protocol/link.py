@@ -95,7 +95,7 @@ class Link:
 
     def _received(self, _client: mqtt.Client, _data: Any, message: mqtt.MQTTMessage) -> None:
         if message.payload:  # clearing a retained message delivers an empty one
-            self._guarded(lambda: self._on_packet(Packet(message.topic, message.payload, message.retain)))
+            self._guarded(lambda: self._on_packet(Packet(message.topic, bytes(message.payload), message.retain)))
 
     def _report(self, trouble: str) -> None:
         if trouble != self.trouble:

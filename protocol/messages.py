@@ -16,6 +16,7 @@ from interval_data.fields import MAX_HOME_KW, MAX_PRICE, TimeZone
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 256 * 1024
+MAX_HOME_MESSAGE_BYTES = 16 * 1024
 MAX_SLOTS = 312
 MAX_ROUNDS = 1000
 
@@ -25,6 +26,7 @@ Prices = Annotated[list[Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]], P
 Numbers = Annotated[list[Annotated[float, Field(ge=-1e15, le=1e15)]], PerSlot]
 Slopes = Annotated[list[Annotated[float, Field(ge=0, le=1e15)]], PerSlot]
 Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
+RefusalReason = Literal["unknown_negotiation", "cannot_plan", "unknown_offer", "wrong_terms"]
 
 
 class BadMessage(Exception):
@@ -135,7 +137,7 @@ class Refusal(_InNegotiation):
     """The home cannot do what was asked. There is no free text, which could give a device away."""
 
     type: Literal["refusal"] = "refusal"
-    reason: Literal["unknown_negotiation", "cannot_plan", "unknown_offer", "wrong_terms"]
+    reason: RefusalReason
 
 
 class Presence(_Message):

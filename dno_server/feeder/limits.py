@@ -38,9 +38,9 @@ class Limits:
         self._nodes = np.array([row.index for row in voltages], dtype=int)
         self._sign = np.array([-1.0 if row.kind in ("reverse_current", "min_voltage") else 1.0 for row in self.rows])
         self._bound = np.array([row.bound for row in self.rows])
-        self._is_current = np.arange(len(self.rows)) < len(currents)
-        self._unit = np.where(self._is_current, self._bound, network.phase_v / 5)
-        self.tolerance: Floats = np.where(self._is_current, CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_V / self._unit)
+        self.is_current = np.arange(len(self.rows)) < len(currents)
+        self._unit = np.where(self.is_current, self._bound, network.phase_v / 5)
+        self.tolerance: Floats = np.where(self.is_current, CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_V / self._unit)
         self._per_kw: dict[int, Floats] = {}
 
     def readings(self, flow: Flow) -> Floats:
@@ -50,9 +50,14 @@ class Limits:
         return np.vstack([np.copysign(np.abs(amps), forward), np.abs(flow.node_v[self._nodes])])
 
     def overload(self, flow: Flow) -> Floats:
-        bound = np.where(self._is_current, self._bound, self._sign * self._bound)
+        bound = np.where(self.is_current, self._bound, self._sign * self._bound)
         overload: Floats = (self._sign[:, None] * self.readings(flow) - bound[:, None]) / self._unit[:, None]
         return overload
+
+    def reading_at(self, row: int, overload: float) -> float:
+        """The amps or volts that an overload stands for."""
+        direction = -1 if self.rows[row].kind == "min_voltage" else 1
+        return float(self._bound[row] + direction * overload * self._unit[row])
 
     def kept(self, flow: Flow) -> bool:
         return bool(flow.solved.all() and (self.overload(flow) <= self.tolerance[:, None]).all())
@@ -66,15 +71,17 @@ class Limits:
     def _sensitivities(self, rows: Ints) -> Floats:
         network = self._network
         index = np.array([self.rows[row].index for row in rows])
-        is_current = self._is_current[rows]
-        by_node = np.zeros((len(rows), len(network.nodes)))
+        is_current = self.is_current[rows]
+        by_node = np.zeros((len(rows), len(network.nodes)), dtype=complex)
         by_node[is_current] = network.path[index[is_current]].toarray()
         nodes = index[~is_current]
         ohm = (network.path[:, nodes].T @ network.impedance @ network.path).toarray()
-        by_node[~is_current] = -(ohm * network.node_phasor * network.node_phasor[nodes, None].conj()).real
-        per_kw: Floats = (by_node @ network.share) * (1e3 / network.phase_v * self._sign[rows] / self._unit[rows])[
-            :, None
-        ]
+        by_node[~is_current] = -ohm * network.node_phasor * network.node_phasor[nodes, None].conj()
+        # Homes take reactive power only while they draw, which is when forward current and low voltage bind.
+        drawing = is_current == (self._sign[rows] > 0)
+        by_home = (by_node @ network.share) * (1 - 1j * np.outer(drawing, network.kvar_per_kw))
+        slope = np.where(is_current[:, None], np.abs(by_home), by_home.real)
+        per_kw: Floats = slope * (1e3 / network.phase_v * self._sign[rows] / self._unit[rows])[:, None]
         return per_kw
 
 

@@ -1,0 +1,3 @@
+from dno_server.cli import main
+
+main()

@@ -1,0 +1,14 @@
+"""The `dno-server` command."""
+
+from dno_server.commands.check import check
+from dno_server.commands.import_feeder import import_feeder
+from dno_server.commands.serve import serve
+from interval_data.terminal import new_app, run_app
+
+app = new_app("The network operator's side: negotiates with the homes, and keeps every round.")
+for command in (serve, check, import_feeder):
+    app.command()(command)
+
+
+def main() -> None:
+    run_app(app)

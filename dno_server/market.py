@@ -1,0 +1,39 @@
+"""What the operator bought for the day, and what it pays: (1), (3), (6) and (7)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from interval_data.arrays import Floats
+from protocol.tariff import Tariff
+
+
+def base_price(purchased_kw: Floats, cost_quadratic: float, cost_linear: float, markup: float) -> Floats:
+    """(1): the marginal day-ahead cost, marked up."""
+    return markup * (2 * cost_quadratic * purchased_kw + cost_linear)
+
+
+def purchase_cost(purchased_kw: Floats, quadratic: float, linear: float, fixed: float, slot_hours: float) -> float:
+    """(3), which is a cost per hour, over the day."""
+    return float((quadratic * purchased_kw**2 + linear * purchased_kw + fixed).sum() * slot_hours)
+
+
+@dataclass(frozen=True)
+class Market:
+    tariff: Tariff
+    purchased_kw: Floats
+    shortfall_price: Floats
+    surplus_price: Floats
+    purchase_cost: float | None
+
+    def balancing_cost(self, total_kw: Floats) -> Floats:
+        """(7), for each schedule along the last axis. Too much and too little both cost money."""
+        gap_kw = total_kw - self.purchased_kw
+        cost: Floats = np.maximum(self.shortfall_price * gap_kw, -self.surplus_price * gap_kw).sum(-1)
+        return cost * self.tariff.slot_hours
+
+    def profit(self, income: float, total_kw: Floats) -> float | None:
+        """(6). Unknown if the day-ahead cost is."""
+        if self.purchase_cost is None:
+            return None
+        return income - self.purchase_cost - float(self.balancing_cost(total_kw))

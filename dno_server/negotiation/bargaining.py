@@ -1,0 +1,152 @@
+"""The rounds of one negotiation, over a network that loses, repeats and delays messages.
+
+- A round ends when every home that is awaited has answered, or none has for the round's timeout.
+- A home that misses a round keeps its last offer. After three in a row it is absent: it counts at
+  its uncoordinated plan and is still asked, but not awaited. Any sign of life brings it back.
+- A home with no uncoordinated plan on record gets the announcement in place of a request.
+- While no home at all is there, the round stays open until the outage timeout, and then all fails.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dno_server.brief import Brief
+from dno_server.negotiation.engine import Answers, Engine, RoundRecord
+from dno_server.negotiation.offers import UNHEARD
+from dno_server.negotiation.verdict import conclude
+from dno_server.negotiation.waiting import Wait
+from dno_server.result import Result
+from protocol.messages import Announcement, BadMessage, Band, Offer, Refusal, Request, check_slot_count
+
+MISSES_UNTIL_ABSENT = 3
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """Names one negotiation and says what it is about."""
+
+    id: str
+    sequence: int
+    brief: Brief
+
+
+class NobodyAnswers(Exception):
+    pass
+
+
+class Bargaining:
+    def __init__(self, ticket: Ticket, logged: Iterable[Answers] = ()) -> None:
+        self.ticket = ticket
+        self.engine = Engine(ticket.brief)
+        for answers in logged:
+            if not self.engine.outcome:
+                self.engine.close_round(answers)
+        book = self.engine.table.book
+        self._planned = book.opening != UNHEARD
+        self._unable = np.zeros(book.home_count, dtype=bool)
+        self._misses = np.where(book.present | (self.engine.number == 0), 0, MISSES_UNTIL_ABSENT)
+        self._opened_at: float | None = None
+        self._open_round()
+
+    def on_offer(self, home: int, offer: Offer, now: float) -> None:
+        check_slot_count(offer, self.ticket.brief.day.slot_count)
+        self._misses[home] = 0
+        if offer.round > self.engine.number:
+            raise BadMessage("round", f"an offer for round {offer.round}, which has not begun")
+        if offer.round == self.engine.number and home in self.wait.unanswered:
+            if offer.uncoordinated == self._planned[home]:
+                return  # it answers a question that has since been replaced
+            self._offers[home] = offer
+            self._planned[home] = True
+            self.wait.answered(home, now)
+
+    def on_refusal(self, home: int, refusal: Refusal) -> None:
+        if refusal.reason == "cannot_plan" and not self._planned[home]:
+            self._unable[home] = True
+            self.wait.unanswered.discard(home)
+        elif refusal.reason == "unknown_negotiation" and self._planned[home] and home not in self._offers:
+            self._planned[home], self._misses[home] = False, 0
+            self.wait.ask_again(home)
+
+    def on_online(self, home: int) -> None:
+        self._misses[home], self._unable[home] = 0, False
+        if not self._planned[home]:
+            self.wait.unanswered.add(home)
+        self.wait.ask_again(home)
+
+    def questions(self, now: float) -> list[tuple[int, Announcement | Request]]:
+        if self._opened_at is None:
+            self._opened_at = now
+        return [(h, self._request(h) if self._planned[h] else self._announcement()) for h in self.wait.to_ask(now)]
+
+    def close_round(self, now: float) -> RoundRecord | None:
+        """The round's record, if it is over."""
+        waited_for = np.zeros(len(self._misses), dtype=bool)
+        waited_for[list(self.wait.unanswered)] = True
+        if (waited_for & (self._misses < MISSES_UNTIL_ABSENT)).any() and not self.wait.expired(now):
+            return None
+        misses = self._misses + waited_for * (MISSES_UNTIL_ABSENT if self.engine.number == 0 else 1)
+        present = self._planned & (misses < MISSES_UNTIL_ABSENT)
+        if not present.any():
+            if self._unable.all():
+                raise NobodyAnswers("no home could plan the day; their logs say why")
+            if self.wait.quiet_s(now) >= (timeout_s := self.ticket.brief.negotiation.outage_timeout_s):
+                raise NobodyAnswers(
+                    f"no home answered for {timeout_s:g} s; check that the agents run, "
+                    "and that they use this broker and this neighbourhood's name"
+                )
+            return None
+        self._misses = misses
+        record = self.engine.close_round(self._answers(present), now - (self._opened_at or now))
+        self._opened_at = now
+        self._open_round()
+        return record
+
+    def result(self) -> Result | None:
+        engine = self.engine
+        if not engine.outcome:
+            return None
+        return conclude(self.ticket.brief, engine.table.objective, engine.table.book, engine.outcome, engine.number - 1)
+
+    def _open_round(self) -> None:
+        settings, questions = self.ticket.brief.negotiation, self.engine.questions
+        asked = (~self._planned | (self._misses > 0)) & ~self._unable
+        if questions:
+            asked[questions.asked] |= self._planned[questions.asked]
+        timeout_s = settings.round_timeout_s if self.engine.number else settings.opening_timeout_s
+        self.wait = Wait(np.flatnonzero(asked).tolist(), timeout_s)
+        self._offers: dict[int, Offer] = {}
+
+    def _answers(self, present: np.ndarray) -> Answers:
+        offer_kw = np.zeros_like(self.engine.table.book.uncoordinated_kw)
+        answered, uncoordinated = np.zeros((2, len(present)), dtype=bool)
+        for home, offer in self._offers.items():
+            offer_kw[home], answered[home], uncoordinated[home] = offer.net_kw, True, offer.uncoordinated
+        return Answers(offer_kw, answered, uncoordinated, present)
+
+    def _announcement(self) -> Announcement:
+        brief = self.ticket.brief
+        return Announcement(
+            negotiation=self.ticket.id,
+            round=self.engine.number,
+            sequence=self.ticket.sequence,
+            calendar=brief.calendar,
+            import_price=brief.import_price,
+            feed_in_price=brief.feed_in_price,
+            bill_weight=brief.negotiation.bill_weight,
+        )
+
+    def _request(self, home: int) -> Request:
+        questions = self.engine.questions
+        assert questions
+        return Request(
+            negotiation=self.ticket.id,
+            round=self.engine.number,
+            from_offer=int(questions.from_offer[home]),
+            target_kw=questions.target_kw[home].tolist(),
+            dual_price=questions.dual_price[home].tolist(),
+            rho=float(questions.rho[home]),
+            bands=[Band(**{key: rows[home].tolist() for key, rows in vars(band).items()}) for band in questions.bands],
+        )

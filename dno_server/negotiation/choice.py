@@ -1,0 +1,154 @@
+"""Choose one offer of each home, by local search.
+
+The search works on the feeder linearised about a load flow, where an offer adds its own share to
+the total and to each overload. What it finds counts only if the full load flow agrees.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dno_server.negotiation.objective import OTHER_SLOTS_WEIGHT, Assessment, Objective
+from dno_server.negotiation.offers import OfferBook
+from interval_data.arrays import Floats, Ints
+
+_LINEARISATIONS = 4
+_MAX_PASSES = 30
+_PAIR_CELLS = 600_000
+_PAIRS_CHECKED = 100
+_GAIN = 1e-6
+WORST_BAND = 0.9
+"""Overloads above this share of the worst one are priced as the worst."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    rounds: Ints
+    assessment: Assessment
+
+    @classmethod
+    def of(cls, rounds: Ints, objective: Objective, book: OfferBook) -> "Choice":
+        rounds = book.valid(rounds)
+        return cls(rounds, objective.assess(book.schedules(rounds)))
+
+    def or_better(self, other: "Choice") -> "Choice":
+        return other if other.assessment.beats(self.assessment) else self
+
+
+@dataclass(frozen=True)
+class Outcome:
+    choice: Choice
+    converged: bool
+    """False if the method ran out of rounds."""
+
+
+class Chooser:
+    """The offers of the homes that are present, as one table with a row an offer."""
+
+    def __init__(self, objective: Objective, book: OfferBook) -> None:
+        self.objective, self._book = objective, book
+        homes = np.flatnonzero(book.present)
+        options = [book.options(home) for home in homes.tolist()]
+        slot_count = book.uncoordinated_kw.shape[1]
+        self.home = np.repeat(homes, [len(rounds) for rounds, _ in options])
+        self.round = np.concatenate([np.zeros(0, dtype=int), *(rounds for rounds, _ in options)])
+        self.kw = np.vstack([np.zeros((0, slot_count)), *(kw for _, kw in options)])
+        self.bill = objective.bill_weight * objective.market.tariff.bill(self.kw)
+
+    def improve(self, start: Choice) -> Choice:
+        best = latest = start
+        for _ in range(_LINEARISATIONS):
+            rounds = _Search(self, latest).descend()
+            if (rounds == latest.rounds).all():
+                break
+            latest = Choice.of(rounds, self.objective, self._book)
+            best = best.or_better(latest)
+        return best
+
+
+class _Search:
+    def __init__(self, table: Chooser, start: Choice) -> None:
+        self._table, self._market = table, table.objective.market
+        objective, at = table.objective, start.assessment
+        self._rounds = start.rounds.copy()
+        self._row = np.zeros(len(start.rounds), dtype=int)
+        chosen = np.flatnonzero(table.round == start.rounds[table.home])
+        self._row[table.home[chosen]] = chosen
+        self._supply = objective.network.marginal_supply(at.flow)
+        self._scale = objective.network.amps_scale(at.flow)
+        self._total_kw = at.flow.total_kw
+        limits = objective.near_limits(at)
+        self._per_kw = objective.limits.per_kw(limits).T.copy()
+        # Half the tolerance is the search's; the other half absorbs the error of linearising.
+        self._overload = at.overload[limits] - objective.limits.tolerance[limits, None] / 2
+        self._worst = max(at.worst_overload, 1e-3)
+
+    def descend(self) -> Ints:
+        for _ in range(_MAX_PASSES):
+            homes = self._table.home
+            change_kw = self._table.kw - self._table.kw[self._row[homes]]
+            supplied_kw = change_kw * self._supply[homes]
+            linear = self._table.bill - self._table.bill[self._row[homes]]
+            if (self._overload > 0).any():
+                slopes = self._scale * (self._per_kw @ self._penalty_slope(self._overload))
+                linear += (slopes[homes] * change_kw).sum(1)
+            # The penalty is convex, so no move gains more than this.
+            at_best = linear + self._balancing_change(supplied_kw)
+            if not self._move_singly(at_best) and not self._move_pair(at_best, linear, supplied_kw):
+                break
+        return self._rounds
+
+    def _move_singly(self, at_best: Floats) -> bool:
+        hopeful = np.flatnonzero(at_best < -_GAIN)
+        by_home = np.split(hopeful, np.flatnonzero(np.diff(self._table.home[hopeful])) + 1) if len(hopeful) else []
+        by_home.sort(key=lambda rows: at_best[rows].min())
+        return any([self._take_best(rows[:, None]) for rows in by_home])  # noqa: C419 - every home gets its turn
+
+    def _move_pair(self, at_best: Floats, linear: Floats, supplied_kw: Floats) -> bool:
+        """Two homes trade slots: neither move helps alone."""
+        homes = self._table.home
+        others = np.flatnonzero(self._row[homes] != np.arange(len(homes)))
+        count = int((2 * _PAIR_CELLS / supplied_kw.shape[1]) ** 0.5)
+        rows = others[np.argsort(at_best[others], kind="stable")[:count]]
+        first, second = (rows[side] for side in np.nonzero(homes[rows, None] < homes[rows]))
+        at_best = linear[first] + linear[second] + self._balancing_change(supplied_kw[first] + supplied_kw[second])
+        hopeful = np.flatnonzero(at_best < -_GAIN)
+        hopeful = hopeful[np.argsort(at_best[hopeful], kind="stable")[:_PAIRS_CHECKED]]
+        return bool(len(hopeful)) and self._take_best(np.column_stack([first[hopeful], second[hopeful]]))
+
+    def _take_best(self, moves: Ints) -> bool:
+        """Make the best of these moves, if it helps. A move is a row of offers, each of a different home."""
+        table = self._table
+        homes = table.home[moves]
+        change_kw = table.kw[moves] - table.kw[self._row[homes]]
+        supplied_kw = (change_kw * self._supply[homes]).sum(1)
+        change = self._balancing_change(supplied_kw) + (table.bill[moves] - table.bill[self._row[homes]]).sum(1)
+        if change.min() > -_GAIN and not (self._overload > 0).any():
+            return False
+        drawn_kw, per_kw = change_kw * self._scale[homes], self._per_kw[homes]
+        reach = np.abs(per_kw).max(0).T @ np.abs(drawn_kw).max(0)
+        limits, slots = np.nonzero((self._overload + reach > 0) & (reach > 0))
+        before = self._overload[limits, slots]
+        after = before + (drawn_kw[:, :, slots] * per_kw[:, :, limits]).sum(1)
+        change += self._penalty(after).sum(1) - self._penalty(before).sum()
+        best = change.argmin()
+        if change[best] > -_GAIN:
+            return False
+        self._total_kw = self._total_kw + supplied_kw[best]
+        self._overload += per_kw[best].T @ drawn_kw[best]
+        self._row[homes[best]], self._rounds[homes[best]] = moves[best], table.round[moves[best]]
+        return True
+
+    def _balancing_change(self, supplied_kw: Floats) -> Floats:
+        return self._market.balancing_cost(self._total_kw + supplied_kw) - self._market.balancing_cost(self._total_kw)
+
+    def _penalty(self, overload: Floats) -> Floats:
+        near_worst = np.maximum(overload - WORST_BAND * self._worst, 0)
+        steepening = near_worst**2 / ((1 - WORST_BAND) * self._worst)
+        return np.asarray(
+            self._table.objective.overload_price * (OTHER_SLOTS_WEIGHT * np.maximum(overload, 0) + steepening)
+        )
+
+    def _penalty_slope(self, overload: Floats) -> Floats:
+        steepening = 2 * np.maximum(overload - WORST_BAND * self._worst, 0) / ((1 - WORST_BAND) * self._worst)
+        return np.asarray(self._table.objective.overload_price * (OTHER_SLOTS_WEIGHT * (overload > 0) + steepening))

@@ -1,0 +1,67 @@
+"""How good a set of schedules is: the objective (8), by the full AC load flow, with limits first."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dno_server.brief import Brief
+from dno_server.feeder.limits import Limits
+from dno_server.feeder.network import Flow, Network
+from interval_data.arrays import Floats, Ints
+
+# On an impossible day the worst overload matters most. Each other slot's counts this much beside it.
+OTHER_SLOTS_WEIGHT = 0.01
+
+
+@dataclass(frozen=True)
+class Assessment:
+    flow: Flow
+    overload: Floats
+    """By limit and slot."""
+    within_limits: bool
+    worst_overload: float
+    balancing_cost: float
+    objective: float
+    penalty: float
+
+    def beats(self, other: "Assessment") -> bool:
+        if self.within_limits != other.within_limits:
+            return self.within_limits
+        return self.objective + self.penalty < other.objective + other.penalty - 1e-9
+
+
+class Objective:
+    def __init__(self, brief: Brief) -> None:
+        self.market = market = brief.market()
+        self.network = Network(brief.layout)
+        self.limits = Limits(self.network)
+        self.bill_weight = brief.negotiation.bill_weight
+        tariff = market.tariff
+        balancing = (market.shortfall_price + market.surplus_price).mean() / 2
+        bills = self.bill_weight * (
+            np.abs(tariff.import_price - tariff.feed_in_price).mean() + tariff.import_price.std()
+        )
+        self.price_scale = float(balancing + bills / 4) or 1.0
+        """What moving a kWh is typically worth. Step sizes follow it, so the currency does not matter."""
+        self.overload_price = 1e5 * self.price_scale * len(brief.home_ids)
+
+    def assess(self, net_kw: Floats) -> Assessment:
+        flow = self.network.solve(net_kw)
+        overload = self.limits.overload(flow)
+        within_limits = bool(flow.solved.all() and (overload <= self.limits.tolerance[:, None]).all())
+        by_slot = overload.max(0, initial=0)
+        worst = float(by_slot.max())
+        balancing_cost = float(self.market.balancing_cost(flow.total_kw))
+        return Assessment(
+            flow,
+            overload,
+            within_limits,
+            worst,
+            balancing_cost,
+            balancing_cost + self.bill_weight * float(self.market.tariff.bill(net_kw).sum()),
+            0 if within_limits else self.overload_price * (worst + OTHER_SLOTS_WEIGHT * float(by_slot.sum())),
+        )
+
+    def near_limits(self, at: Assessment) -> Ints:
+        """The limits worth watching: those that come within half their range in some slot."""
+        return np.flatnonzero(at.overload.max(1) > -0.5)

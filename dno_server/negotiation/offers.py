@@ -1,0 +1,45 @@
+"""Every offer that the homes have made. The operator may commit any one offer of each home."""
+
+import numpy as np
+
+from interval_data.arrays import Floats, Ints
+
+UNHEARD = -1
+
+
+class OfferBook:
+    """Homes go by their position. An offer goes by its round, and a choice is one round for each home."""
+
+    def __init__(self, forecast_kw: Floats) -> None:
+        self.home_count = len(forecast_kw)
+        self.uncoordinated_kw = forecast_kw.copy()
+        self.opening = np.full(self.home_count, UNHEARD)
+        self.present = np.zeros(self.home_count, dtype=bool)
+        self._latest = self.opening.copy()
+        self._offers: list[dict[int, Floats]] = [{} for _ in forecast_kw]
+        self._round_of: list[dict[bytes, int]] = [{} for _ in forecast_kw]
+
+    def add(self, home: int, round_: int, net_kw: Floats, *, uncoordinated: bool = False) -> None:
+        if uncoordinated:
+            self._offers[home], self._round_of[home] = {}, {}
+            self.opening[home], self.uncoordinated_kw[home] = round_, net_kw
+        first_made = self._round_of[home].setdefault(net_kw.round(9).tobytes(), round_)
+        self._offers[home].setdefault(first_made, net_kw)
+        self._latest[home] = first_made
+
+    @property
+    def latest(self) -> Ints:
+        return self.valid(self._latest)
+
+    def valid(self, choice: Ints) -> Ints:
+        """The choice, with absent homes and voided offers put back to the uncoordinated plan."""
+        return np.where(self.present & (choice >= self.opening), choice, self.opening)
+
+    def schedules(self, choice: Ints) -> Floats:
+        rounds = choice.tolist()
+        return np.array([self._offers[h].get(rounds[h], self.uncoordinated_kw[h]) for h in range(self.home_count)])
+
+    def options(self, home: int) -> tuple[Ints, Floats]:
+        """The rounds and schedules of a home's distinct offers."""
+        offers = self._offers[home]
+        return np.array(list(offers)), np.array(list(offers.values()))

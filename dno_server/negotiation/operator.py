@@ -1,0 +1,144 @@
+"""The operator's end for one neighbourhood: packets and time in, packets and things to store out.
+
+Whoever drives it calls `advance` until nothing comes, and stores each record before going on to the
+next effect. So no question follows a round that was not logged, and no commit leaves unstored.
+"""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from dno_server.negotiation.bargaining import Bargaining, NobodyAnswers, Ticket
+from dno_server.negotiation.delivery import Delivery
+from dno_server.negotiation.engine import Answers, RoundRecord
+from dno_server.result import Result
+from protocol import topics
+from protocol.messages import Confirmation, Offer, Presence, Refusal, ToHome
+from protocol.topics import Packet
+
+log = logging.getLogger(__name__)
+MAX_DELIVERIES = 3
+
+
+@dataclass(frozen=True)
+class RoundClosed:
+    negotiation: str
+    record: RoundRecord
+
+
+@dataclass(frozen=True)
+class ResultReached:
+    """First with the status `running`, before the commits go out; then with the final status."""
+
+    negotiation: str
+    result: Result
+    ends_running: bool = False
+
+
+@dataclass(frozen=True)
+class Failed:
+    negotiation: str
+    cause: str
+
+
+Effect = Packet | RoundClosed | ResultReached | Failed
+
+
+class Operator:
+    def __init__(self, neighbourhood: str) -> None:
+        self.neighbourhood = neighbourhood
+        self.online: dict[str, bool] = {}
+        self._bargaining: Bargaining | None = None
+        self._deliveries: dict[str, Delivery] = {}
+
+    @property
+    def running(self) -> str | None:
+        """The id of the negotiation that has no final status yet."""
+        if self._bargaining:
+            return self._bargaining.ticket.id
+        return next((key for key, delivery in self._deliveries.items() if delivery.result.status == "running"), None)
+
+    def open(self, ticket: Ticket, logged: Iterable[Answers] = ()) -> None:
+        """Begin a negotiation, or resume it after its logged rounds."""
+        self._bargaining = Bargaining(ticket, logged)
+
+    def deliver(self, ticket: Ticket, result: Result) -> None:
+        """Send a stored result's commits. They replace those of an earlier negotiation for the same day."""
+        kept = [other for other in self._deliveries.values() if other.ticket.brief.day.date != ticket.brief.day.date]
+        self._deliveries = {each.ticket.id: each for each in [*kept, Delivery(ticket, result)][-MAX_DELIVERIES:]}
+
+    def drop(self, negotiation: str | None = None) -> None:
+        """Forget one negotiation, or all."""
+        if self._bargaining and negotiation in (None, self._bargaining.ticket.id):
+            self._bargaining = None
+        self._deliveries = {key: each for key, each in self._deliveries.items() if negotiation not in (None, key)}
+
+    def give_up(self, cause: str) -> list[Effect]:
+        """End what is running: as failed or, if it is committed, with the confirmations so far."""
+        if not (running := self.running):
+            return []
+        if self._bargaining:
+            self._bargaining = None
+            return [Failed(running, cause)]
+        return [ResultReached(running, self._deliveries[running].judge(), ends_running=True)]
+
+    def reconnected(self) -> None:
+        self.online.clear()
+        for party in self._parties():
+            party.wait.restart()
+
+    def receive(self, packet: Packet, now: float) -> None:
+        """Raises BadMessage, having changed nothing."""
+        _, home_id = topics.address(packet.topic)
+        message = topics.unpack(packet)
+        if isinstance(message, Presence):
+            self.online[home_id] = message.online
+        for party in self._parties():
+            if (home := party.ticket.brief.position_of.get(home_id)) is None:
+                continue
+            match party, message:
+                case _, Presence(online=True):
+                    party.on_online(home)
+                case Bargaining(), Offer(negotiation=party.ticket.id):
+                    party.on_offer(home, message, now)
+                case Bargaining(), Refusal(negotiation=party.ticket.id):
+                    log.warning(
+                        "%s: %s refused round %d: %s", self.neighbourhood, home_id, message.round, message.reason
+                    )
+                    party.on_refusal(home, message)
+                case Delivery(), Confirmation(negotiation=party.ticket.id):
+                    party.on_confirmation(home, message, now)
+                case Delivery(), Refusal(negotiation=party.ticket.id):
+                    log.warning("%s: %s refused its commit: %s", self.neighbourhood, home_id, message.reason)
+
+    def advance(self, now: float) -> list[Effect]:
+        effects: list[Effect] = []
+        for key, delivery in list(self._deliveries.items()):
+            effects += self._packets(delivery.ticket, delivery.commits(now))
+            was_running = delivery.result.status == "running"
+            if result := delivery.changed_result(now):
+                effects.append(ResultReached(key, result, was_running))
+            if delivery.done:
+                del self._deliveries[key]
+        # Closing a round can take a while, so nothing is left waiting for it.
+        return effects or (self._bargain(self._bargaining, now) if self._bargaining else [])
+
+    def _bargain(self, bargaining: Bargaining, now: float) -> list[Effect]:
+        ticket = bargaining.ticket
+        if result := bargaining.result():
+            self._bargaining = None
+            self.deliver(ticket, result)
+            return [ResultReached(ticket.id, result)]
+        if packets := self._packets(ticket, bargaining.questions(now)):
+            return packets
+        try:
+            record = bargaining.close_round(now)
+        except NobodyAnswers as error:
+            return self.give_up(str(error))
+        return [RoundClosed(ticket.id, record)] if record else []
+
+    def _parties(self) -> list[Bargaining | Delivery]:
+        return [*self._deliveries.values(), *([self._bargaining] if self._bargaining else [])]
+
+    def _packets(self, ticket: Ticket, messages: Sequence[tuple[int, ToHome]]) -> list[Effect]:
+        return [topics.pack(self.neighbourhood, ticket.brief.home_ids[home], message) for home, message in messages]

@@ -1,0 +1,135 @@
+"""From the chosen offers to the result: settle the bills, and judge the limits by the full load flow."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+import numpy as np
+
+from dno_server.brief import Brief
+from dno_server.negotiation.choice import Outcome
+from dno_server.negotiation.objective import Assessment, Objective
+from dno_server.negotiation.offers import UNHEARD, OfferBook
+from dno_server.result import Figures, HomeResult, LimitReport, Result
+from dno_server.settlement.bills import settle
+from interval_data.arrays import Flags, Floats
+
+_BINDING_FROM = -0.01
+
+
+def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outcome, rounds: int) -> Result:
+    """The result at the moment of the commit: still running, and with nobody's confirmation."""
+    alone, agreed = objective.assess(book.uncoordinated_kw), outcome.choice.assessment
+    settlement = settle(objective.market, brief.incentives, alone.flow, agreed.flow, book.present)
+    near = (agreed.overload > _BINDING_FROM) & (agreed.overload <= objective.limits.tolerance[:, None])
+    homes = {
+        home: HomeResult(
+            uncoordinated_kw=alone.flow.net_kw[h].tolist(),
+            agreed_kw=agreed.flow.net_kw[h].tolist(),
+            import_price=settlement.charged.import_price[h].tolist(),
+            feed_in_price=settlement.charged.feed_in_price[h].tolist(),
+            credit=settlement.credits[h],
+            bill=settlement.bills[h],
+            uncoordinated_bill=settlement.uncoordinated_bills[h],
+            offer_round=None if outcome.choice.rounds[h] == UNHEARD else int(outcome.choice.rounds[h]),
+        )
+        for h, home in enumerate(brief.home_ids)
+    }
+    collapsed = [label for label, solved in zip(brief.day.labels, agreed.flow.solved, strict=True) if not solved]
+    warnings = [f"the load flow has no solution at {', '.join(collapsed)}: the feeder cannot carry that load"]
+    return Result(
+        status="running",
+        rounds=rounds,
+        converged=outcome.converged,
+        method=brief.negotiation.method,
+        incentives=brief.incentives.scheme,
+        within_limits=agreed.within_limits,
+        balancing_cost=agreed.balancing_cost,
+        time_zone=brief.day.time_zone,
+        slot_minutes=brief.day.slot_minutes,
+        slots=brief.day.labels,
+        purchased_kw=brief.purchased_kw,
+        import_price=brief.import_price,
+        feed_in_price=brief.feed_in_price,
+        gap_factor=settlement.factor,
+        uncoordinated=figures(objective, alone, settlement.uncoordinated_bills),
+        agreed=figures(objective, agreed, settlement.bills),
+        exceeded_limits=exceeded_limits(objective, [agreed], brief.day.labels),
+        binding_limits=_reports(objective, agreed.overload, near, brief.day.labels),
+        absent=[home for home, present in zip(brief.home_ids, book.present, strict=True) if not present],
+        unconfirmed=[home for home, present in zip(brief.home_ids, book.present, strict=True) if present],
+        undelivered=brief.home_ids,
+        warnings=brief.warnings + warnings * bool(collapsed),
+        homes=homes,
+    )
+
+
+def judge(brief: Brief, objective: Objective, result: Result, undelivered: Collection[str]) -> Result:
+    """The result, given whose confirmation is missing.
+
+    Such a home may follow the commit, its own plan, or an earlier commit for the day. The limits must
+    hold with each of them at its highest, and with each at its lowest.
+    """
+    agreed_kw = np.array([result.homes[home].agreed_kw for home in brief.home_ids])
+    highest_kw, lowest_kw, alone_kw = agreed_kw.copy(), agreed_kw.copy(), agreed_kw.copy()
+    for h, home in enumerate(brief.home_ids):
+        if home in undelivered:
+            alone_kw[h] = result.homes[home].uncoordinated_kw
+            possible_kw = [agreed_kw[h], alone_kw[h], *brief.standing_kw.get(home, [])]
+            highest_kw[h], lowest_kw[h] = np.max(possible_kw, axis=0), np.min(possible_kw, axis=0)
+    cases = [objective.assess(kw) for kw in (agreed_kw, *((alone_kw, highest_kw, lowest_kw) if undelivered else ()))]
+    within_limits = all(case.within_limits for case in cases)
+    waiting = [home for home in brief.home_ids if home in undelivered]
+    absent = set(result.absent)
+    return result.model_copy(
+        update={
+            "status": "agreed" if within_limits else "limits_exceeded",
+            "within_limits": within_limits,
+            "exceeded_limits": exceeded_limits(objective, cases, result.slots),
+            "undelivered": waiting,
+            "unconfirmed": [home for home in waiting if home not in absent],
+        }
+    )
+
+
+def figures(objective: Objective, at: Assessment, bills: Floats) -> Figures:
+    total_kw, volts = at.flow.total_kw, np.abs(at.flow.node_v)
+    currents = at.overload[objective.limits.is_current]
+    return Figures(
+        total_kw=total_kw.tolist(),
+        within_limits=at.within_limits,
+        balancing_cost=at.balancing_cost,
+        objective=at.objective,
+        peak_kw=total_kw.max(),
+        peak_to_average=total_kw.max() / total_kw.mean() if total_kw.mean() > 1e-9 else None,  # (33)
+        losses_kwh=at.flow.loss_kw.sum() * objective.market.tariff.slot_hours,
+        worst_line_loading=1 + currents.max() if currents.size else None,
+        min_voltage_v=volts.min(),
+        max_voltage_v=volts.max(),
+        bills=bills.sum(),
+        profit=objective.market.profit(float(bills.sum()), total_kw),
+    )
+
+
+def exceeded_limits(objective: Objective, cases: list[Assessment], labels: list[str]) -> list[LimitReport]:
+    overload = np.max([case.overload for case in cases], axis=0)
+    return _reports(objective, overload, overload > objective.limits.tolerance[:, None], labels)
+
+
+def _reports(objective: Objective, overload: Floats, marked: Flags, labels: list[str]) -> list[LimitReport]:
+    """The marked limits, worst first, with the phases of a place together."""
+    limits = objective.limits
+    worst = np.where(marked, overload, -np.inf).max(1)
+    groups = defaultdict(list)
+    for row in sorted(np.flatnonzero(marked.any(1)).tolist(), key=lambda row: -worst[row]):
+        groups[limits.rows[row].kind, limits.rows[row].place].append(row)
+    return [
+        LimitReport(
+            kind=kind,
+            place=place,
+            phases="".join(sorted(limits.rows[row].phase for row in rows)),
+            limit=limits.rows[rows[0]].bound,
+            worst=limits.reading_at(rows[0], worst[rows[0]]),
+            slots=[labels[slot] for slot in np.flatnonzero(marked[rows].any(0))],
+        )
+        for (kind, place), rows in groups.items()
+    ]

@@ -1,0 +1,163 @@
+"""From operator.toml to the brief for one day, with every mistake reported at once."""
+
+import datetime as dt
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dno_server.brief import Brief
+from dno_server.feeder.layout import Layout, load_layout
+from dno_server.feeder.network import Network
+from dno_server.market import base_price, purchase_cost
+from dno_server.settings import MarketSettings, OperatorSettings
+from interval_data.arrays import Floats
+from interval_data.day import Day
+from interval_data.fields import MAX_PRICE
+from interval_data.problems import InputError, Problems
+from interval_data.series import DayValues, NotCovered, Quantity, Series, typical_day, values_on
+from interval_data.settings import read_settings
+from protocol.messages import Calendar
+
+# No home averages this much. A figure above it was typed in watts.
+_MAX_KW_PER_HOME = 150
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    path: Path
+    settings: OperatorSettings
+    layout: Layout
+
+    @classmethod
+    def load(cls, path: Path) -> "Neighbourhood":
+        problems = Problems(str(path))
+        settings, layout = _read(path, problems)
+        problems.raise_any()
+        assert layout
+        return cls(path, settings, layout)
+
+    def day(self, date: dt.date) -> Day:
+        return day_of(self.settings, date)
+
+
+def day_of(settings: OperatorSettings, date: dt.date) -> Day:
+    return Day(date, settings.time_zone, settings.slot_minutes, settings.day_starts_at)
+
+
+def load_brief(path: Path, date: dt.date) -> Brief:
+    problems = Problems(str(path))
+    settings, layout = _read(path, problems)
+    if (market := settings.market) is None:
+        raise InputError(*problems.errors)
+    day = day_of(settings, date)
+    reader = _SeriesReader(day, path.parent, problems, _MAX_KW_PER_HOME * max(len(settings.homes), 1))
+    forecast_kw = {
+        home.id: history_kw
+        for home in settings.homes
+        if home.history_kw is not None
+        and (history_kw := reader.history(home.id, home.history_kw, needed=market.purchased_kw is None)) is not None
+    }
+    given = {
+        key: reader.market(key, series, "power" if key.endswith("_kw") else "price")
+        for key in MarketSettings.model_fields
+        if key.endswith(("_kw", "_price")) and (series := getattr(market, key)) is not None
+    }
+    problems.raise_any()
+    assert layout
+    if market.purchased_kw is None:
+        expected = Network(layout).solve(np.array(list(forecast_kw.values())))
+        given["purchased_kw"] = expected.total_kw - given["own_generation_kw"]  # (2)
+    quadratic, linear = market.cost_quadratic or 0, market.cost_linear or 0
+    if market.import_price is None:
+        given["import_price"] = base_price(given["purchased_kw"], quadratic, linear, market.markup or 1)
+        reader.check_size("market.cost_quadratic", given["import_price"], "price")
+        problems.raise_any()
+    cost = purchase_cost(given["purchased_kw"], quadratic, linear, market.cost_fixed, day.slot_hours)
+    del given["own_generation_kw"]
+    return Brief.model_validate(
+        {key: values.tolist() for key, values in given.items()}
+        | {
+            "neighbourhood": settings.name,
+            "calendar": Calendar.of(day),
+            "layout": layout,
+            "negotiation": settings.negotiation,
+            "incentives": settings.incentives,
+            "purchase_cost": None if market.cost_quadratic is None and market.cost_linear is None else cost,
+            "forecast_kw": {home: values.tolist() for home, values in forecast_kw.items()},
+            "warnings": problems.warnings,
+        }
+    )
+
+
+def _read(path: Path, problems: Problems) -> tuple[OperatorSettings, Layout | None]:
+    settings = read_settings(path, OperatorSettings, problems)
+    if settings is None:
+        raise InputError(*problems.errors)
+
+    def faulty(table: str) -> bool:
+        """A table that has lost a wrong value would draw complaints that are not the user's."""
+        return any(error.startswith(f"{path}: {table}") for error in problems.errors)
+
+    for table in ("market", "feeder", "homes"):
+        if not getattr(settings, table) and not faulty(table):
+            problems.add(table, "this table is required")
+    for home, count in Counter(home.id for home in settings.homes).items():
+        if count > 1:
+            problems.add(f"homes[{home}].id", f"{count} homes have this id")
+    if (market := settings.market) and not faulty("market"):
+        if market.import_price is None and None in (market.cost_quadratic, market.cost_linear, market.markup):
+            problems.add("market", "give import_price, or else cost_quadratic, cost_linear and markup")
+        unknown = [home.id for home in settings.homes if home.history_kw is None]
+        if market.purchased_kw is None and unknown and not faulty("homes"):
+            problems.add("market.purchased_kw", f"give it, or else a history_kw for each home; {unknown[0]} has none")
+    layout = None
+    if settings.feeder and not faulty("feeder.lines"):
+        with problems.at():
+            layout = load_layout(settings.feeder, settings.homes, path.parent)
+    return settings, layout
+
+
+@dataclass(frozen=True)
+class _SeriesReader:
+    day: Day
+    folder: Path
+    problems: Problems
+    max_total_kw: float
+
+    def market(self, name: str, series: Series, quantity: Quantity) -> Floats:
+        key = f"market.{name}"
+        with self.problems.at(key):
+            values = self._noted(key, values_on(series, self.day, self.folder, quantity))
+            self.check_size(key, values, quantity)
+            if name in ("shortfall_price", "surplus_price") and values.min() < 0:
+                raise InputError(f"must be zero or more, not {values.min():g}")
+            return values
+        return np.zeros(self.day.slot_count)
+
+    def history(self, home: str, series: Series, *, needed: bool) -> Floats | None:
+        key = f"homes[{home}].history_kw"
+        with self.problems.at(key):
+            try:
+                found = typical_day(series, self.day, self.folder)
+            except NotCovered:
+                if needed:
+                    raise
+                return None
+            if (peak_kw := np.abs(found.values).max()) > _MAX_KW_PER_HOME:
+                raise InputError(f'averages {peak_kw:g} kW, too much for a home; if these are watts, set unit = "W"')
+            return self._noted(key, found) if needed else found.values
+        return None
+
+    def check_size(self, key: str, values: Floats, quantity: Quantity) -> None:
+        peak = np.abs(values).max()
+        if quantity == "power" and peak > self.max_total_kw:
+            self.problems.add(key, f"{peak:g} kW is more than these homes could draw; are these watts?")
+        if quantity == "price" and peak > MAX_PRICE:
+            self.problems.add(key, f"gives a price of {peak:g}, and the limit is {MAX_PRICE:g}")
+
+    def _noted(self, key: str, found: DayValues) -> Floats:
+        for warning in found.warnings:
+            self.problems.warn(key, warning)
+        return found.values

@@ -1,0 +1,103 @@
+"""Who may use the API, and how much.
+
+With tokens, every API route needs one, and the read token allows only GET. Without, the server is on
+loopback, and refuses what a web page from elsewhere could make the user's browser send.
+"""
+
+import hmac
+import ipaddress
+import time
+from dataclasses import dataclass, field
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from fastapi import Depends, HTTPException, Request
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from dno_server.service.allowance import Allowance
+from interval_data.problems import InputError
+from protocol.broker import read_secret
+
+MAX_BODY_BYTES = 4096
+REQUESTS_PER_SECOND, REQUEST_BURST = 200, 1000
+MIN_TOKEN_LENGTH = 16
+
+
+@dataclass(frozen=True)
+class Tokens:
+    full: str | None = field(default=None, repr=False)
+    read: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_environment(cls) -> "Tokens":
+        tokens = []
+        for variable in ("FEEDERPACT_API_TOKEN", "FEEDERPACT_API_READ_TOKEN"):
+            tokens.append(token := read_secret(variable))
+            if token and (len(token) < MIN_TOKEN_LENGTH or not token.isascii()):
+                raise InputError(f"{variable}: a token needs at least {MIN_TOKEN_LENGTH} ASCII characters")
+        return cls(*tokens)
+
+    @property
+    def required(self) -> bool:
+        return bool(self.full or self.read)
+
+
+def is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+async def authorise(
+    request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
+) -> None:
+    tokens: Tokens = request.app.state.tokens
+
+    def matches(token: str | None) -> bool:
+        return bool(token and bearer and hmac.compare_digest(bearer.credentials.encode(), token.encode()))
+
+    if not tokens.required or matches(tokens.full):
+        return
+    if not matches(tokens.read):
+        raise HTTPException(401, "send a valid token as 'Authorization: Bearer TOKEN'", {"WWW-Authenticate": "Bearer"})
+    if request.method != "GET":
+        raise HTTPException(403, "this token may only read")
+
+
+class Gate:
+    """Refuses a request by its headers alone, before any of its body is read."""
+
+    def __init__(self, app: ASGIApp, tokens: Tokens) -> None:
+        self._app, self._tokens = app, tokens
+        self._allowance = Allowance(REQUESTS_PER_SECOND, REQUEST_BURST)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and (refusal := self._refusal(scope)):
+            await JSONResponse({"detail": refusal[1]}, refusal[0])(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
+
+    def _refusal(self, scope: Scope) -> tuple[int, str] | None:
+        headers = Headers(scope=scope)
+        if not self._allowance.take((scope.get("client") or [""])[0], time.monotonic()):
+            return 429, f"more than {REQUESTS_PER_SECOND} requests a second from this address"
+        if not self._tokens.required and not _is_local(headers):
+            return 403, "without a token, the server answers only to localhost and to its own pages"
+        if "transfer-encoding" in headers:
+            return 411, "send the body with a Content-Length"
+        length = headers.get("content-length", "0")
+        if not length.isdecimal() or int(length[:20]) > MAX_BODY_BYTES:
+            return 413, f"a body may have at most {MAX_BODY_BYTES} bytes"
+        return None
+
+
+def _is_local(headers: Headers) -> bool:
+    host = headers.get("host", "")
+    try:
+        return is_loopback(urlsplit(f"//{host}").hostname) and headers.get("origin") in (None, f"http://{host}")
+    except ValueError:
+        return False

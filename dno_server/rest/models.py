@@ -1,0 +1,124 @@
+"""What goes over the wire, apart from the result itself."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Generic, TypeVar
+
+from fastapi import Query
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from dno_server.negotiation.questions import Phase
+from dno_server.result import Result, Status
+from dno_server.settings import Method, Scheme
+from dno_server.storage.archive import Slice
+
+Item = TypeVar("Item")
+Row = TypeVar("Row")
+MAX_PAGE = 1000
+PerSlot = Annotated[list[float], BeforeValidator(list)]
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    total: int
+    limit: int
+    offset: int
+
+
+@dataclass
+class Paging:
+    limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 100
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0
+
+    def page(self, found: Slice[Row], shape: Callable[[Row], Item]) -> Page[Item]:
+        return Page(items=[shape(row) for row in found.rows], total=found.total, limit=self.limit, offset=self.offset)
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+class Health(BaseModel):
+    status: str
+
+
+class NewNegotiation(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    date: dt.date = Field(description="The local date on which the planned day begins.")
+    incentives: Scheme | None = Field(default=None, description="In place of the scheme in operator.toml.")
+    method: Method | None = Field(default=None, description="In place of the method in operator.toml.")
+
+
+class NeighbourhoodSummary(BaseModel):
+    name: str
+    time_zone: str
+    slot_minutes: int
+    day_starts_at: dt.time
+    negotiate_at: dt.time | None
+    next_date: dt.date = Field(description="The first planned day that has not begun.")
+    home_count: int
+    homes_online: int
+    held_by: str | None = Field(description="The server that negotiates for it.")
+
+
+class HomePresence(BaseModel):
+    id: str
+    bus: str
+    phase: str
+    online: bool
+    last_heard: dt.datetime | None = Field(description="Since this server started.")
+
+
+class NegotiationSummary(BaseModel):
+    id: str
+    neighbourhood: str
+    date: dt.date
+    status: Status
+    error: str | None = Field(description="Why it failed; 'cancelled' if it was cancelled.")
+    in_force: bool = Field(description="Whether this is the newest commit for its day.")
+    rounds: int
+    rounds_pruned: bool
+    created_at: dt.datetime
+    finished_at: dt.datetime | None
+    balancing_cost: float | None
+    uncoordinated_balancing_cost: float | None
+    missing_homes: int | None = Field(description="How many are absent or unconfirmed.")
+
+
+class NegotiationResult(Result, NegotiationSummary):  # type: ignore[misc]  # the result narrows two fields
+    """A negotiation that has been committed."""
+
+
+class RoundSummary(BaseModel):
+    """The feeder if every home followed its latest offer. Round 0 is the uncoordinated plans."""
+
+    model_config = ConfigDict(from_attributes=True)
+    number: int
+    phase: Phase
+    rho: float | None = Field(description="The median over the homes.")
+    primal_residual_kw: float | None
+    dual_residual: float | None
+    balancing_cost: float
+    bills: float = Field(description="At base prices.")
+    objective: float
+    within_limits: bool
+    worst_overload: float = Field(description="The share by which a rating is exceeded; 0.01 is also about 0.5 V.")
+    total_kw: PerSlot
+    seconds: float
+
+
+class HomeInRound(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+    home: str
+    round: int
+    present: bool
+    answered: bool = Field(description="If not, offer_kw is the schedule at which the home counted.")
+    offer_kw: PerSlot
+    target_kw: PerSlot | None
+    dual_price: PerSlot | None = Field(description="rho times the scaled dual u.")
+    rho: float | None
+
+
+class RoundDetail(RoundSummary):
+    homes: Page[HomeInRound]

@@ -1,0 +1,108 @@
+"""Routes under /negotiations."""
+
+import datetime as dt
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Path, Query, Response
+
+from dno_server.feeder.view import FeederView, view_feeder
+from dno_server.rest.dependencies import PRINTABLE, TheNegotiation, ThePaging, TheResult, TheServer
+from dno_server.rest.models import HomeInRound, NegotiationResult, NegotiationSummary, Page, RoundDetail, RoundSummary
+from dno_server.service.server import Server
+from dno_server.settlement.statement import Statement, bills_csv, schedules_csv, statement_of
+from dno_server.storage.tables import NegotiationRow
+from protocol.messages import MAX_ROUNDS
+
+router = APIRouter(prefix="/negotiations", tags=["negotiations"])
+_CSV: dict[str, Any] = {"response_class": Response, "responses": {200: {"content": {"text/csv": {}}}}}
+
+
+def summarise(server: Server, row: NegotiationRow, *, in_force: bool) -> NegotiationSummary:
+    fields = vars(row) | {"in_force": in_force}
+    keeper = server.keepers.get(row.neighbourhood)
+    if keeper and not row.committed_at and (cause := keeper.unstored_failures.get(row.id)):
+        fields |= {"status": "failed", "error": cause}
+    return NegotiationSummary.model_validate(fields)
+
+
+@router.get("")
+def list_negotiations(
+    server: TheServer,
+    paging: ThePaging,
+    neighbourhood: Annotated[str | None, Query(pattern=PRINTABLE)] = None,
+    date: dt.date | None = None,
+) -> Page[NegotiationSummary]:
+    """Newest first."""
+    found = server.archive.negotiations(neighbourhood, date, paging.limit, paging.offset)
+    in_force = server.archive.in_force([row.id for row in found.rows])
+    return paging.page(found, lambda row: summarise(server, row, in_force=row.id in in_force))
+
+
+@router.get("/{id}")
+def get_negotiation(server: TheServer, row: TheNegotiation) -> NegotiationResult | NegotiationSummary:
+    """With its result, once it has one."""
+    summary = summarise(server, row, in_force=bool(server.archive.in_force([row.id])))
+    result = server.archive.result(row.id) if row.committed_at else None
+    return NegotiationResult(**vars(summary) | vars(result)) if result else summary
+
+
+@router.post("/{id}/cancel")
+def cancel_negotiation(server: TheServer, row: TheNegotiation) -> NegotiationSummary:
+    """Stop it before it commits. An earlier plan for the day stays in force."""
+    server.ledger.cancel(row.id)
+    if keeper := server.keepers.get(row.neighbourhood):
+        keeper.inbox.put("wake")
+    return summarise(server, server.archive.negotiation(row.id) or row, in_force=False)
+
+
+@router.get("/{id}/rounds")
+def list_rounds(server: TheServer, row: TheNegotiation, paging: ThePaging) -> Page[RoundSummary]:
+    return paging.page(server.archive.rounds(row.id, paging.limit, paging.offset), RoundSummary.model_validate)
+
+
+@router.get("/{id}/rounds/{k}")
+def get_round(
+    server: TheServer, row: TheNegotiation, k: Annotated[int, Path(ge=0, le=MAX_ROUNDS)], paging: ThePaging
+) -> RoundDetail:
+    """One round, with a page of its homes."""
+    if not (found := server.archive.round(row.id, k)):
+        raise HTTPException(404, "its rounds have been pruned" if row.rounds_pruned else "there is no such round")
+    homes = paging.page(
+        server.archive.offers_of_round(row.id, k, paging.limit, paging.offset), HomeInRound.model_validate
+    )
+    return RoundDetail.model_validate(vars(found) | {"homes": vars(homes)})
+
+
+@router.get("/{id}/homes/{home}/rounds")
+def list_rounds_of_home(server: TheServer, row: TheNegotiation, home: str, paging: ThePaging) -> Page[HomeInRound]:
+    """One home's course through the rounds."""
+    if (position := server.archive.ticket(row).brief.position_of.get(home)) is None:
+        raise HTTPException(404, "there is no such home in this negotiation")
+    found = server.archive.offers_of_home(row.id, position, paging.limit, paging.offset)
+    return paging.page(found, HomeInRound.model_validate)
+
+
+@router.get("/{id}/feeder")
+def get_feeder(server: TheServer, row: TheNegotiation, result: TheResult) -> FeederView:
+    """Currents and voltages through the day, before and after."""
+    return view_feeder(server.archive.ticket(row).brief.layout, result)
+
+
+@router.get("/{id}/bills")
+def get_bills(result: TheResult) -> Statement:
+    return statement_of(result)
+
+
+@router.get("/{id}/bills.csv", **_CSV)
+def get_bills_csv(row: TheNegotiation, result: TheResult) -> Response:
+    return _download(f"bills-{row.date}.csv", bills_csv(result))
+
+
+@router.get("/{id}/schedules.csv", **_CSV)
+def get_schedules_csv(row: TheNegotiation, result: TheResult) -> Response:
+    """Each home's power and prices in each slot."""
+    return _download(f"schedules-{row.date}.csv", schedules_csv(result))
+
+
+def _download(name: str, text: str) -> Response:
+    return Response(text, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}"'})

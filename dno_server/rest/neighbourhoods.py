@@ -1,0 +1,66 @@
+"""Routes under /neighbourhoods."""
+
+import datetime as dt
+
+from fastapi import APIRouter, Response
+
+from dno_server.rest.dependencies import TheKeeper, ThePaging, TheServer
+from dno_server.rest.models import HomePresence, NegotiationSummary, NeighbourhoodSummary, NewNegotiation, Page
+from dno_server.rest.negotiations import summarise
+from dno_server.service import timetable
+from dno_server.service.keeper import Keeper
+from dno_server.settings import Connection
+from dno_server.storage.archive import Slice
+
+router = APIRouter(prefix="/neighbourhoods", tags=["neighbourhoods"])
+
+
+@router.get("")
+def list_neighbourhoods(server: TheServer, paging: ThePaging) -> Page[NeighbourhoodSummary]:
+    now = server.clock()
+
+    def summary(keeper: Keeper) -> NeighbourhoodSummary:
+        settings = keeper.neighbourhood.settings
+        return NeighbourhoodSummary(
+            name=settings.name,
+            time_zone=settings.time_zone,
+            slot_minutes=settings.slot_minutes,
+            day_starts_at=settings.day_starts_at,
+            negotiate_at=settings.schedule.negotiate_at,
+            next_date=timetable.next_day(settings, dt.datetime.fromtimestamp(now, dt.UTC)).date,
+            home_count=len(settings.homes),
+            homes_online=sum(keeper.operator.online.get(home.id, False) for home in settings.homes),
+            held_by=server.archive.holder(settings.name, now),
+        )
+
+    keepers = list(server.keepers.values())
+    return paging.page(Slice(keepers[paging.offset :][: paging.limit], len(keepers)), summary)
+
+
+@router.get("/{name}/homes")
+def list_homes(keeper: TheKeeper, paging: ThePaging) -> Page[HomePresence]:
+    """Each home, and whether its agent is connected."""
+
+    def presence(home: Connection) -> HomePresence:
+        heard = keeper.inbox.last_heard.get(home.id)
+        return HomePresence(
+            id=home.id,
+            bus=home.bus,
+            phase=home.phase,
+            online=keeper.operator.online.get(home.id, False),
+            last_heard=dt.datetime.fromtimestamp(heard, dt.UTC) if heard else None,
+        )
+
+    homes = keeper.neighbourhood.settings.homes
+    return paging.page(Slice(homes[paging.offset :][: paging.limit], len(homes)), presence)
+
+
+@router.post("/{name}/negotiations", status_code=202)
+def start_negotiation(
+    server: TheServer, keeper: TheKeeper, new: NewNegotiation, response: Response
+) -> NegotiationSummary:
+    """Negotiate a day. If it already has a plan, that stays in force until this one is committed."""
+    row = server.archive.negotiation(keeper.start(new.date, new.incentives, new.method))
+    assert row
+    response.headers["Location"] = f"/api/v1/negotiations/{row.id}"
+    return summarise(server, row, in_force=False)

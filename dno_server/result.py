@@ -1,0 +1,72 @@
+"""The outcome of a negotiation, as it is stored and served."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from dno_server.settings import Method, Scheme
+
+Status = Literal["running", "agreed", "limits_exceeded", "failed"]
+
+
+class HomeResult(BaseModel):
+    uncoordinated_kw: list[float] = Field(description="Its plan alone, or its forecast if it was never heard.")
+    agreed_kw: list[float]
+    import_price: list[float] = Field(description="As finally charged.")
+    feed_in_price: list[float] = Field(description="As finally charged.")
+    credit: float
+    bill: float = Field(description="Energy at those prices, less the credit.")
+    uncoordinated_bill: float
+    offer_round: int | None = Field(description="The round of the committed offer; null if it was never heard.")
+
+
+class Figures(BaseModel):
+    """The feeder under one set of schedules."""
+
+    total_kw: list[float] = Field(description="What the source supplies, with losses.")
+    within_limits: bool
+    balancing_cost: float
+    objective: float = Field(description="Balancing cost plus bill_weight times the bills at base prices.")
+    peak_kw: float
+    peak_to_average: float | None = Field(description="Null if the feeder exports on average.")
+    losses_kwh: float
+    worst_line_loading: float | None = Field(description="1 is the rating. Null if no line has one.")
+    min_voltage_v: float
+    max_voltage_v: float
+    bills: float
+    profit: float | None = Field(description="The operator's. Null without a day-ahead cost function.")
+
+
+class LimitReport(BaseModel):
+    kind: Literal["current", "reverse_current", "min_voltage", "max_voltage"]
+    place: str = Field(description="A line, as 'from to to', or a bus.")
+    phases: str
+    limit: float = Field(description="Amps or volts.")
+    worst: float
+    slots: list[str]
+
+
+class Result(BaseModel):
+    status: Status
+    rounds: int
+    converged: bool
+    method: Method
+    incentives: Scheme
+    within_limits: bool = Field(description="True only if the limits hold whatever the unconfirmed homes follow.")
+    balancing_cost: float
+    time_zone: str
+    slot_minutes: int
+    slots: list[str]
+    purchased_kw: list[float]
+    import_price: list[float] = Field(description="The base price.")
+    feed_in_price: list[float] = Field(description="The base price.")
+    gap_factor: float = Field(description="The share of the price gaps that settlement applied.")
+    uncoordinated: Figures
+    agreed: Figures
+    exceeded_limits: list[LimitReport]
+    binding_limits: list[LimitReport] = Field(description="Kept, with under 1% of a rating or about 0.5 V to spare.")
+    absent: list[str] = Field(description="Homes that took no part. They pay base prices.")
+    unconfirmed: list[str] = Field(description="Homes that took part and have not confirmed their commit.")
+    undelivered: list[str] = Field(description="All homes, absent ones too, whose commit is still being repeated.")
+    warnings: list[str]
+    homes: dict[str, HomeResult]

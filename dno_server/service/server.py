@@ -1,0 +1,71 @@
+"""One server: a broker connection, a database, and a keeper for each neighbourhood."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from dno_server.neighbourhood import Neighbourhood
+from dno_server.service.keeper import Keeper
+from dno_server.service.metrics import Metrics
+from dno_server.storage.archive import Archive
+from dno_server.storage.database import Database
+from dno_server.storage.ledger import Ledger
+from protocol import topics
+from protocol.broker import Broker
+from protocol.link import Link
+from protocol.messages import BadMessage
+from protocol.topics import Packet
+
+
+class Server:
+    def __init__(
+        self,
+        neighbourhoods: Sequence[Neighbourhood],
+        broker: Broker,
+        database: Database,
+        server_id: str,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self.clock, self.metrics = clock, Metrics()
+        self.archive, self.ledger = Archive(database), Ledger(database, server_id, clock)
+        filters = [topics.from_home_filter(each.settings.name) for each in neighbourhoods]
+        self.link = Link(broker, filters, self._route, on_ready=self._reconnected)
+        self.metrics.broker_connected.set_function(self.link.ready.is_set)
+        self.keepers = {
+            each.settings.name: Keeper(each, self.archive, self.ledger, self.link, self.metrics, clock)
+            for each in neighbourhoods
+        }
+        self._stop = threading.Event()
+        self._threads = [
+            threading.Thread(target=keeper.run, args=(self._stop,), daemon=True) for keeper in self.keepers.values()
+        ]
+
+    def start(self) -> None:
+        self.link.start()
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        """A running negotiation stays in the database, for the next holder to resume."""
+        self._stop.set()
+        for thread in self._threads:
+            thread.join(timeout=20)
+        self.link.stop()
+
+    def troubles(self) -> list[str]:
+        """Why the server could not negotiate right now."""
+        troubles = ["the database is failing; see the log" for keeper in self.keepers.values() if keeper.trouble]
+        if not self.link.ready.is_set():
+            troubles.append(f"the broker {self.link.trouble or 'has not answered yet'}")
+        return list(dict.fromkeys(troubles))
+
+    def _route(self, packet: Packet) -> None:
+        with suppress(BadMessage):  # the embedded broker also hands out retained messages of other topics
+            neighbourhood, home = topics.address(packet.topic)
+            if (keeper := self.keepers.get(neighbourhood)) and packet.topic.split("/")[3] == "up":
+                keeper.inbox.admit(home, packet)
+
+    def _reconnected(self) -> None:
+        for keeper in self.keepers.values():
+            keeper.inbox.put("reconnected")

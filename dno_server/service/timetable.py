@@ -1,0 +1,32 @@
+"""When a neighbourhood negotiates by itself."""
+
+import datetime as dt
+from collections.abc import Sequence
+
+from dno_server.neighbourhood import day_of
+from dno_server.settings import OperatorSettings
+from dno_server.storage.tables import NegotiationRow
+from interval_data.day import Day
+
+RETRY_S = 15 * 60
+
+
+def next_day(settings: OperatorSettings, now: dt.datetime) -> Day:
+    """The first planned day that has not begun."""
+    return day_of(settings, now.date()).around(now).shifted(1)
+
+
+def due_day(settings: OperatorSettings, now: dt.datetime) -> Day | None:
+    """The next day, from the last `negotiate_at` before it begins. That is also how downtime is caught up."""
+    if (at := settings.schedule.negotiate_at) is None:
+        return None
+    day = next_day(settings, now)
+    date = day.date if at < day.starts_at else day.date - dt.timedelta(1)
+    return day if now >= dt.datetime.combine(date, at, day.zone).astimezone(dt.UTC) else None
+
+
+def still_needed(attempts: Sequence[NegotiationRow], now: float) -> bool:
+    """A failure is tried again after a pause. What a person cancelled is left to them."""
+    return all(
+        row.status == "failed" and not row.cancelled and now - (row.finished_at or 0) >= RETRY_S for row in attempts
+    )

@@ -1,0 +1,76 @@
+"""A result's money, home by home, as JSON models and as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from pydantic import BaseModel, Field
+
+from dno_server.result import Result
+
+
+class HomeBill(BaseModel):
+    home: str
+    uncoordinated_bill: float
+    energy_charge: float = Field(description="The agreed energy at the prices finally charged.")
+    credit: float
+    bill: float
+    rebate: float = Field(description="The uncoordinated bill less the bill.")
+    absent: bool
+    confirmed: bool
+
+
+class Statement(BaseModel):
+    homes: list[HomeBill]
+    uncoordinated_profit: float | None = Field(description="The operator's. Null without a day-ahead cost function.")
+    profit: float | None
+
+
+def statement_of(result: Result) -> Statement:
+    absent, undelivered = set(result.absent), set(result.undelivered)
+    homes = [
+        HomeBill(
+            home=name,
+            uncoordinated_bill=home.uncoordinated_bill,
+            energy_charge=home.bill + home.credit,
+            credit=home.credit,
+            bill=home.bill,
+            rebate=home.uncoordinated_bill - home.bill,
+            absent=name in absent,
+            confirmed=name not in undelivered,
+        )
+        for name, home in result.homes.items()
+    ]
+    return Statement(homes=homes, uncoordinated_profit=result.uncoordinated.profit, profit=result.agreed.profit)
+
+
+def bills_csv(result: Result) -> str:
+    """A row a home. The operator's profit has columns of its own, the same in every row."""
+    statement = statement_of(result)
+    profits = [statement.uncoordinated_profit, statement.profit]
+    header = [*HomeBill.model_fields, "operator_uncoordinated_profit", "operator_profit"]
+    return _csv(header, ([*vars(home).values(), *profits] for home in statement.homes))
+
+
+def schedules_csv(result: Result) -> str:
+    """A row for each home and slot."""
+    columns = ["uncoordinated_kw", "agreed_kw", "import_price", "feed_in_price"]
+    rows = (
+        [name, *values]
+        for name, home in result.homes.items()
+        for values in zip(result.slots, *(getattr(home, column) for column in columns), strict=True)
+    )
+    return _csv(["home", "start", *columns], rows)
+
+
+def _csv(header: list[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows([_as_text(cell) for cell in row] for row in rows)
+    return text.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name such as =1+1."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell

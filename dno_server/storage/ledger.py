@@ -1,0 +1,153 @@
+"""Writing. Any server may start or cancel a negotiation; only the holder of the lease may advance it."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import sqlalchemy as sa
+from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import Session
+
+from dno_server.brief import Brief
+from dno_server.negotiation.engine import RoundRecord
+from dno_server.result import Result
+from dno_server.storage.database import Database
+from dno_server.storage.tables import DocumentRow, LeaseRow, NegotiationRow, OfferRow, RoundRow
+
+LEASE_S = 15.0
+
+
+class Conflict(Exception):
+    """What was asked does not fit the negotiation's state."""
+
+
+class NotOurs(Exception):
+    """The negotiation was cancelled, or another server has taken the neighbourhood over."""
+
+
+class Ledger:
+    def __init__(self, database: Database, holder: str, clock: Callable[[], float] = time.time) -> None:
+        self._database, self._holder, self._clock = database, holder, clock
+
+    def create(self, brief: Brief) -> str:
+        now, negotiation = self._clock(), str(uuid.uuid4())
+        with self._database.transaction(writes=True) as session:
+            last = session.scalar(
+                sa.select(sa.func.max(NegotiationRow.sequence)).filter_by(neighbourhood=brief.neighbourhood)
+            )
+            session.add(
+                NegotiationRow(
+                    id=negotiation,
+                    neighbourhood=brief.neighbourhood,
+                    date=brief.day.date,
+                    # From the clock, so that homes take it as the newest even after the database was lost.
+                    sequence=max(int(now * 1000), (last or 0) + 1),
+                    status="running",
+                    created_at=now,
+                )
+            )
+            try:
+                session.flush()
+            except IntegrityError:
+                raise Conflict(f"a negotiation is already running for {brief.neighbourhood}") from None
+            session.add(DocumentRow(negotiation_id=negotiation, brief=brief.model_dump_json()))
+        return negotiation
+
+    def cancel(self, negotiation: str) -> None:
+        with self._database.transaction(writes=True) as session:
+            row = session.get_one(NegotiationRow, negotiation, with_for_update=True)
+            if row.status != "running" or row.committed_at:
+                raise Conflict("this negotiation has ended; to replace its plan, negotiate the day again")
+            row.status, row.error, row.cancelled, row.finished_at = "failed", "cancelled", True, self._clock()
+
+    def hold(self, neighbourhood: str) -> bool:
+        """Take or renew the lease, unless another server has it."""
+        now = self._clock()
+        with self._database.transaction(writes=True) as session:
+            lease = session.get(LeaseRow, neighbourhood, with_for_update=True)
+            if lease and lease.holder != self._holder and lease.expires_at > now:
+                return False
+            try:
+                with session.begin_nested():
+                    lease = lease or LeaseRow(neighbourhood=neighbourhood)
+                    lease.holder, lease.expires_at = self._holder, now + LEASE_S
+                    session.add(lease)
+            except IntegrityError:
+                return False
+        return True
+
+    def release(self, neighbourhood: str) -> None:
+        with self._database.transaction(writes=True) as session:
+            session.execute(sa.delete(LeaseRow).filter_by(neighbourhood=neighbourhood, holder=self._holder))
+
+    def log_round(self, negotiation: str, home_ids: list[str], record: RoundRecord) -> None:
+        with self._advancing(negotiation) as (session, row):
+            if row.committed_at or session.get(RoundRow, (negotiation, record.number)):
+                raise NotOurs("another server has logged this round")
+            figures = {key: value for key, value in vars(record).items() if key not in ("questions", "answers")}
+            session.add(RoundRow(negotiation_id=negotiation, **figures))
+            row.rounds = record.number
+            asked, answers = record.questions, record.answers
+            offers = [
+                {
+                    "negotiation_id": negotiation,
+                    "round": record.number,
+                    "position": h,
+                    "home": home,
+                    "answered": bool(answers.answered[h]),
+                    "uncoordinated": bool(answers.uncoordinated[h]),
+                    "present": bool(answers.present[h]),
+                    "offer_kw": answers.offer_kw[h],
+                    "target_kw": asked.target_kw[h] if asked else None,
+                    "dual_price": asked.dual_price[h] if asked else None,
+                    "rho": float(asked.rho[h]) if asked else None,
+                }
+                for h, home in enumerate(home_ids)
+            ]
+            session.execute(sa.insert(OfferRow), offers)
+
+    def store_result(self, negotiation: str, result: Result) -> None:
+        with self._advancing(negotiation) as (session, row):
+            if row.committed_at and result.status == "running":
+                raise NotOurs("another server has committed this negotiation")
+            row.status, row.rounds = result.status, result.rounds
+            row.committed_at = row.committed_at or self._clock()
+            if result.status != "running":
+                row.finished_at = row.finished_at or self._clock()
+            row.balancing_cost = result.balancing_cost
+            row.uncoordinated_balancing_cost = result.uncoordinated.balancing_cost
+            row.missing_homes = len(result.absent) + len(result.unconfirmed)
+            row.undelivered_homes = len(result.undelivered)
+            document = sa.update(DocumentRow).filter_by(negotiation_id=negotiation)
+            session.execute(document.values(result=result.model_dump_json()))
+
+    def fail(self, negotiation: str, cause: str) -> None:
+        """A negotiation that is committed cannot fail: homes may be following it."""
+        with self._advancing(negotiation) as (_, row):
+            if not row.committed_at:
+                row.status, row.error, row.finished_at = "failed", cause, self._clock()
+
+    def prune(self, neighbourhood: str, older_than_s: float) -> int:
+        """Delete the rounds of a few old negotiations, and keep their results. Returns how many."""
+        with self._database.transaction(writes=True) as session:
+            query = sa.select(NegotiationRow).filter_by(neighbourhood=neighbourhood, rounds_pruned=False)
+            old = session.scalars(query.where(NegotiationRow.finished_at < self._clock() - older_than_s).limit(3)).all()
+            for row in old:
+                session.execute(sa.delete(OfferRow).filter_by(negotiation_id=row.id))
+                session.execute(sa.delete(RoundRow).filter_by(negotiation_id=row.id))
+                row.rounds_pruned = True
+        return len(old)
+
+    @contextmanager
+    def _advancing(self, negotiation: str) -> Iterator[tuple[Session, NegotiationRow]]:
+        """The lease is checked and renewed in the same transaction as the write."""
+        with self._database.transaction(writes=True) as session:
+            row = session.get_one(NegotiationRow, negotiation, with_for_update=True)
+            lease = session.get(LeaseRow, row.neighbourhood, with_for_update=True)
+            if not lease or lease.holder != self._holder:
+                raise NotOurs("another server holds this neighbourhood")
+            if row.status == "failed":
+                raise NotOurs(f"the negotiation has ended: {row.error}")
+            lease.expires_at = self._clock() + LEASE_S
+            yield session, row

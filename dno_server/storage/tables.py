@@ -1,0 +1,107 @@
+"""The tables. A change here needs a migration. Times are seconds since 1970, UTC."""
+
+import datetime as dt
+from typing import Any
+
+import numpy as np
+from sqlalchemy import BigInteger, Dialect, Double, ForeignKey, Index, LargeBinary, Text, TypeDecorator, text
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+from interval_data.arrays import Floats
+
+
+class PerSlot(TypeDecorator[Floats]):
+    """One little-endian double for each slot."""
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def process_bind_param(self, value: Floats | None, dialect: Dialect) -> bytes | None:
+        return None if value is None else value.astype("<f8").tobytes()
+
+    def process_result_value(self, value: Any, dialect: Dialect) -> Floats | None:
+        return None if value is None else np.frombuffer(value, "<f8")
+
+
+class Base(DeclarativeBase):
+    type_annotation_map = {float: Double, str: Text}  # noqa: RUF012
+
+
+class LeaseRow(Base):
+    """Which server holds a neighbourhood, and until when."""
+
+    __tablename__ = "leases"
+    neighbourhood: Mapped[str] = mapped_column(primary_key=True)
+    holder: Mapped[str]
+    expires_at: Mapped[float]
+
+
+_RUNNING = text("status = 'running'")
+
+
+class NegotiationRow(Base):
+    __tablename__ = "negotiations"
+    __table_args__ = (
+        Index("one_running", "neighbourhood", unique=True, sqlite_where=_RUNNING, postgresql_where=_RUNNING),
+        Index("by_day", "neighbourhood", "date"),
+    )
+    id: Mapped[str] = mapped_column(primary_key=True)
+    neighbourhood: Mapped[str]
+    date: Mapped[dt.date]
+    sequence: Mapped[int] = mapped_column(BigInteger, index=True)
+    status: Mapped[str]
+    error: Mapped[str | None]
+    cancelled: Mapped[bool] = mapped_column(default=False)
+    created_at: Mapped[float]
+    committed_at: Mapped[float | None]
+    finished_at: Mapped[float | None]
+    rounds: Mapped[int] = mapped_column(default=0)
+    rounds_pruned: Mapped[bool] = mapped_column(default=False)
+    # Copied from the result, so that a list need not read it.
+    balancing_cost: Mapped[float | None]
+    uncoordinated_balancing_cost: Mapped[float | None]
+    missing_homes: Mapped[int | None]
+    undelivered_homes: Mapped[int | None]
+
+
+class DocumentRow(Base):
+    """A negotiation's large parts as JSON, apart from the row that changes every round."""
+
+    __tablename__ = "documents"
+    negotiation_id: Mapped[str] = mapped_column(ForeignKey("negotiations.id"), primary_key=True)
+    brief: Mapped[str]
+    result: Mapped[str | None]
+
+
+class RoundRow(Base):
+    __tablename__ = "rounds"
+    negotiation_id: Mapped[str] = mapped_column(ForeignKey("negotiations.id"), primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True)
+    phase: Mapped[str]
+    rho: Mapped[float | None]
+    primal_residual_kw: Mapped[float | None]
+    dual_residual: Mapped[float | None]
+    balancing_cost: Mapped[float]
+    bills: Mapped[float]
+    objective: Mapped[float]
+    within_limits: Mapped[bool]
+    worst_overload: Mapped[float]
+    total_kw: Mapped[Floats] = mapped_column(PerSlot)
+    seconds: Mapped[float]
+
+
+class OfferRow(Base):
+    """One home in one round."""
+
+    __tablename__ = "offers"
+    negotiation_id: Mapped[str] = mapped_column(ForeignKey("negotiations.id"), primary_key=True)
+    round: Mapped[int] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    home: Mapped[str]
+    answered: Mapped[bool]
+    uncoordinated: Mapped[bool]
+    present: Mapped[bool]
+    offer_kw: Mapped[Floats] = mapped_column(PerSlot)
+    target_kw: Mapped[Floats | None] = mapped_column(PerSlot)
+    dual_price: Mapped[Floats | None] = mapped_column(PerSlot)
+    rho: Mapped[float | None]

@@ -1,0 +1,3 @@
+from feeder_sim.cli import main
+
+main()

@@ -1,0 +1,151 @@
+"""The centralised model, (8) to (11): one optimiser that sees every device. It is the yardstick.
+
+HiGHS needs linear constraints, so losses and limits are linearised about a load flow. Relaxed
+solves find a good point for that, the MILP picks the appliances' starts, and solves with those
+starts fixed settle the rest on the true load flow. The bound is that of the linearised MILP.
+"""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dno_server.negotiation.objective import Assessment, Objective
+from feeder_sim.folder import Street
+from hems_agent.planner.devices import Household, Plan
+from hems_agent.planner.exact import plan_alone
+from hems_agent.planner.model import HomeModel
+from hems_agent.planner.program import Program, Solution
+from interval_data.arrays import Floats
+
+_RELAXED_SOLVES = 3
+_SETTLING_SOLVES = 4
+_ATTEMPTS = 4
+_WATCHED_FROM = -0.3
+_HOPELESS = 0.05
+_MARGIN = 0.002
+_SMALL_MODEL_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class CentralResult:
+    plans: list[Plan]
+    assessment: Assessment
+    uncoordinated: Assessment
+    bound: float | None
+    """None on a day whose limits cannot be kept, or if time ran out first."""
+    optimal: bool
+    seconds: float
+
+    def excess(self, objective: float) -> float:
+        """How far an objective lies above this one, as a share of the uncoordinated balancing cost."""
+        return (objective - self.assessment.objective) / max(self.uncoordinated.balancing_cost, 1e-9)
+
+
+def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.inf) -> CentralResult:
+    """`good_enough` stops the search at that objective."""
+    began = time.monotonic()
+    objective = Objective(street.brief)
+    homes, plans = zip(*(plan_alone(home, objective.market.tariff) for home in street.homes), strict=True)
+    model = _Linearised(objective, np.array([plan.net_kw for plan in plans]), deadline=began + time_limit_s)
+    uncoordinated = best = model.at
+    best_plans, bound, optimal = list(plans), None, False
+    for _ in range(_RELAXED_SOLVES):
+        model.solve(list(homes), model.seconds_left, solve_relaxation=True)
+    possible = model.at.worst_overload < _HOPELESS
+    for attempt in range(_ATTEMPTS):
+        # Hard limits guide the search far better. The last attempt takes the least bad plan.
+        hard = possible and attempt < _ATTEMPTS - 1
+        seconds = model.seconds_left * (0.6 if hard else 1)
+        found = model.solve(list(homes), seconds, hard=hard, objective_target=good_enough, mip_rel_gap=1e-5)
+        if not found:
+            continue
+        solution, latest = found
+        if not attempt:
+            bound, optimal = solution.bound, solution.optimal
+        for settling in range(_SETTLING_SOLVES + 1):
+            if model.at.beats(best):
+                best, best_plans = model.at, latest
+            if settling == _SETTLING_SOLVES or (best.within_limits and best.objective <= good_enough):
+                break
+            pinned = [_pinned(home, plan) for home, plan in zip(homes, latest, strict=True)]
+            if not (found := model.solve(pinned, 0.05 * time_limit_s, mip_rel_gap=1e-4)):
+                break
+            latest = found[1]
+        if best is not uncoordinated and (best.within_limits or not possible):
+            break
+        model.tighten()
+    bound = min(bound, best.objective) if bound is not None and np.isfinite(bound) and best.within_limits else None
+    return CentralResult(best_plans, best, uncoordinated, bound, optimal, time.monotonic() - began)
+
+
+def _pinned(home: Household, plan: Plan) -> Household:
+    pairs = zip(home.appliances, plan.starts, strict=True)
+    return replace(home, appliances=[replace(appliance, starts=np.array([start])) for appliance, start in pairs])
+
+
+class _Linearised:
+    """Each solve is linearised about the answer of the one before."""
+
+    def __init__(self, objective: Objective, net_kw: Floats, deadline: float) -> None:
+        self._objective, self._deadline = objective, deadline
+        self.at = objective.assess(net_kw)
+        self._margin = np.zeros((len(self.at.overload), 1))
+        self._watched = np.zeros_like(self.at.overload, dtype=bool)
+        self._watch()
+
+    def _watch(self) -> None:
+        """A limit enters the model once it has come near; on a small feeder, for all slots at once."""
+        self._watched |= self.at.overload > _WATCHED_FROM
+        rows = np.flatnonzero(self._watched.any(1))
+        if np.count_nonzero(self._objective.limits.per_kw(rows)) * self._watched.shape[1] < _SMALL_MODEL_CELLS:
+            self._watched[rows] = True
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def tighten(self) -> None:
+        """Keep a margin on each limit that the load flow found broken."""
+        self._margin += np.where(self.at.overload > 0, self.at.overload + _MARGIN, 0).max(1, keepdims=True)
+
+    def solve(
+        self, homes: list[Household], seconds: float, *, hard: bool = False, **options: float | bool
+    ) -> tuple[Solution, list[Plan]] | None:
+        objective, program = self._objective, Program()
+        weight, tariff = objective.bill_weight, objective.market.tariff
+        weighted = replace(
+            tariff, import_price=weight * tariff.import_price, feed_in_price=weight * tariff.feed_in_price
+        )
+        models = [HomeModel(program, home, weighted, np.ones(home.day.slot_count, dtype=bool)) for home in homes]
+        imported, exported = np.array([m.imported for m in models]), np.array([m.exported for m in models])
+        self._add_balancing(program, imported, exported)
+        self._add_limits(program, imported, exported, hard)
+        if seconds <= 0 or not (solution := program.solve(time_limit=seconds, **options)):
+            return None
+        self.at = objective.assess(solution.values[imported] - solution.values[exported])
+        self._watch()
+        return solution, [model.plan(solution.values) for model in models]
+
+    def _add_balancing(self, program: Program, imported: np.ndarray, exported: np.ndarray) -> None:
+        market, flow = self._objective.market, self.at.flow
+        supply = self._objective.network.marginal_supply(flow)
+        wanted_kw = market.purchased_kw - flow.total_kw + (supply * flow.net_kw).sum(0)
+        balance = program.constraints(len(wanted_kw), wanted_kw, wanted_kw)
+        program.add(balance, imported, supply)
+        program.add(balance, exported, -supply)
+        for price, sign in ((market.shortfall_price, -1), (market.surplus_price, 1)):
+            program.add(balance, program.variables(len(price), cost=price * market.tariff.slot_hours), sign)
+
+    def _add_limits(self, program: Program, imported: np.ndarray, exported: np.ndarray, hard: bool) -> None:
+        worst = program.variables(1, upper=0 if hard else np.inf, cost=self._objective.overload_price / 100)
+        scale = self._objective.network.amps_scale(self.at.flow)
+        for slot, watched in enumerate(self._watched.T):
+            rows = np.flatnonzero(watched)
+            gradients = self._objective.limits.per_kw(rows) * scale[:, slot]
+            room = gradients @ self.at.flow.net_kw[:, slot] - self.at.overload[rows, slot]
+            limits = program.constraints(len(rows), upper=room - hard * self._margin[rows, 0])
+            row, home = np.nonzero(gradients)
+            program.add(limits[row], imported[home, slot], gradients[row, home])
+            program.add(limits[row], exported[home, slot], -gradients[row, home])
+            program.add(limits, worst, -1)

@@ -1,0 +1,24 @@
+"""The `feeder-sim` command."""
+
+import signal
+import sys
+
+from feeder_sim.commands.central import central
+from feeder_sim.commands.demo import demo
+from feeder_sim.commands.make import make
+from feeder_sim.commands.run import run
+from feeder_sim.run_record import RunFailed
+from interval_data.terminal import EXIT_FAILED, new_app, run_app
+
+app = new_app("Runs a whole neighbourhood on one machine: the operator and every home.")
+for command in (demo, make, run, central):
+    app.command()(command)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind as for Ctrl-C, which stops the children
+    try:
+        run_app(app)
+    except RunFailed as error:
+        print(f"failed: {error}", file=sys.stderr)
+        sys.exit(EXIT_FAILED)

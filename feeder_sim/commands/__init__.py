@@ -1,0 +1,1 @@
+"""The subcommands of `feeder-sim`, one a file."""

@@ -1,0 +1,49 @@
+from typing import Annotated, Literal
+
+import typer
+
+from feeder_sim.commands.options import Date, Folder, Incentives, JsonFile, MethodName, check_writable
+from feeder_sim.folder import load_street
+from feeder_sim.run_record import RunFailed, write_json
+from feeder_sim.summary import new_console, print_result, round_progress
+from feeder_sim.transports.memory import run_in_memory
+from feeder_sim.transports.mqtt import live_street
+from interval_data.day import parse_date
+from interval_data.problems import InputError
+from interval_data.terminal import EXIT_LIMITS_EXCEEDED, print_warnings
+
+
+def run(
+    folder: Folder,
+    date: Date,
+    json_file: JsonFile = None,
+    incentives: Incentives = None,
+    method: MethodName = None,
+    transport: Annotated[
+        Literal["memory", "mqtt"] | None,
+        typer.Option(help="memory (the default) is one process; mqtt starts a server and an agent a home."),
+    ] = None,
+    broker: Annotated[str | None, typer.Option(metavar="URL", help="In place of the embedded broker.")] = None,
+) -> None:
+    """Negotiate one day. Exits 0 if agreed, 3 if limits are exceeded, 1 if it failed, 2 for bad input."""
+    if broker and transport == "memory":
+        raise InputError("--broker goes with --transport mqtt")
+    check_writable(json_file)
+    street = load_street(folder, parse_date(date)).with_options(incentives, method)
+    try:
+        with round_progress(new_console(stderr=True)) as show:
+            if broker or transport == "mqtt":
+                with live_street(folder, street.brief, broker) as live:
+                    _, outcome = live.negotiate(show)
+            else:
+                outcome = run_in_memory(street, lambda each: show(each.number, each.balancing_cost, each.within_limits))
+    except RunFailed as error:
+        if json_file:
+            write_json(json_file, {"status": "failed", "error": str(error)})
+        raise
+    if json_file:
+        write_json(json_file, outcome.as_json())
+    print_warnings(outcome.warnings)
+    print_result(new_console(), outcome.result)
+    if outcome.result.status == "limits_exceeded":
+        raise typer.Exit(EXIT_LIMITS_EXCEEDED)

@@ -1,0 +1,1 @@
+"""Writes neighbourhood folders: made-up homes and feeders, on generated or real profiles."""

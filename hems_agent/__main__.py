@@ -1,0 +1,3 @@
+from hems_agent.cli import main
+
+main()

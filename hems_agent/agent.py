@@ -1,0 +1,237 @@
+"""The home's end of the negotiation: packets in, packets out, with no clock and no I/O of its own.
+
+    announcement  plan alone, keep that plan as the day's fallback, and offer it
+    request       improve on an earlier offer, keep the result, and offer it
+    commit        find the offer, check the bill, put it in force, and confirm
+
+A repeated message gets the same answer again. Whatever is sent has been stored first. A commit
+outranks the home's own plan, and of two commits for a day the newer one stands.
+"""
+
+import datetime as dt
+import hashlib
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hems_agent.planner.cost import SlotCost
+from hems_agent.planner.devices import Household, Plan
+from hems_agent.planner.exact import plan_alone
+from hems_agent.planner.step import Stepper
+from hems_agent.schedule import Schedule
+from hems_agent.state import AgentState, OfferLog, Opening
+from interval_data.day import Day
+from interval_data.problems import InputError
+from protocol import topics
+from protocol.messages import (
+    Announcement,
+    BadMessage,
+    Commit,
+    Confirmation,
+    Offer,
+    Refusal,
+    RefusalReason,
+    Request,
+    Terms,
+    ToOperator,
+    check_slot_count,
+)
+from protocol.tariff import Tariff
+from protocol.topics import Packet
+
+log = logging.getLogger(__name__)
+_BILL_TOLERANCE = 0.01
+_SAME_KW = 1e-6
+
+
+@dataclass(frozen=True)
+class _Planner:
+    negotiation: str
+    tariff: Tariff
+    stepper: Stepper | None
+    """None if the home has changed since the announcement, so that it can only repeat its offers."""
+
+
+class Agent:
+    def __init__(
+        self, neighbourhood: str, home_id: str, household_on: Callable[[Day], Household], state: AgentState
+    ) -> None:
+        """`household_on` is called afresh for each negotiation, and may raise InputError."""
+        self.neighbourhood, self.home_id, self.state = neighbourhood, home_id, state
+        self._household_on = household_on
+        self._planner: _Planner | None = None
+
+    def receive(self, packet: Packet) -> list[Packet]:
+        try:
+            if topics.address(packet.topic) != (self.neighbourhood, self.home_id):
+                return []
+            answer = self._answer(packet)
+        except BadMessage as error:
+            log.warning("dropped a message from the operator: %s", error)
+            return []
+        return [topics.pack(self.neighbourhood, self.home_id, answer)] if answer else []
+
+    def cover(self, now: dt.datetime) -> None:
+        """If no operator was heard for the present day, plan it alone at the last prices known."""
+        if self.state.schedule_at(now) or not self.state.schedules:
+            return
+        last = self.state.schedules[max(self.state.schedules)]
+        known = last.calendar.day()
+        day = known.around(now)
+        same_time = np.abs(day.minute_of_day[:, None] - known.minute_of_day).argmin(1)
+        base = last.base_tariff
+        tariff = Tariff(base.import_price[same_time], base.feed_in_price[same_time], day.slot_hours)
+        self.state.keep_schedule(Schedule.alone(*plan_alone(self._household_on(day), tariff), tariff))
+        log.warning("no operator was heard for %s; planned alone at the prices of %s", day.date, last.date)
+
+    def _answer(self, packet: Packet) -> ToOperator | None:
+        match message := topics.unpack(packet):
+            case Announcement():
+                return self._on_announcement(message)
+            case Request():
+                return self._on_request(message)
+            case Commit():
+                return self._on_commit(message)
+        return None
+
+    def _on_announcement(self, announcement: Announcement) -> ToOperator:
+        day = announcement.calendar.day()
+        check_slot_count(announcement, day.slot_count)
+        try:
+            offers = self.state.offer_logs.get(announcement.negotiation) or self._open(announcement, day)
+        except InputError as error:
+            for problem in error.problems:
+                log.error("cannot plan %s: %s", day.date, problem)
+            return _refusal(announcement, "cannot_plan")
+        alone = offers.opening.alone
+        plan = alone.devices.unname(alone.plan, day)
+        self.state.keep_offer(offers, announcement.round, plan)
+        return _offer(announcement, plan)
+
+    def _open(self, announcement: Announcement, day: Day) -> OfferLog:
+        tariff = Tariff(np.array(announcement.import_price), np.array(announcement.feed_in_price), day.slot_hours)
+        home, plan = plan_alone(self._household_on(day), tariff)
+        for warning in home.warnings:
+            log.warning("%s", warning)
+        alone = Schedule.alone(home, plan, tariff, announcement.negotiation)
+        in_force = self.state.schedules.get(day.date)
+        if not in_force or not in_force.terms:
+            sequence = in_force.commit_sequence if in_force else None
+            self.state.keep_schedule(alone.model_copy(update={"commit_sequence": sequence}))
+        self._planner = _Planner(announcement.negotiation, tariff, Stepper(home))
+        log.info("planned %s alone, for a bill of %.2f", day.date, alone.bill)
+        return self.state.open_offers(
+            Opening(
+                negotiation=announcement.negotiation,
+                bill_weight=announcement.bill_weight,
+                household_digest=_digest(home),
+                alone=alone,
+            )
+        )
+
+    def _on_request(self, request: Request) -> ToOperator | None:
+        offers = self.state.offer_logs.get(request.negotiation)
+        if not offers or not offers.plans:
+            return _refusal(request, "unknown_negotiation")
+        check_slot_count(request, len(offers.opening.alone.import_price))
+        if request.round not in offers.plans:
+            latest = max(offers.plans)
+            if request.round < latest:
+                return None
+            plan = offers.plans.get(request.from_offer, offers.plans[latest])
+            planner = self._planner_for(offers.opening)
+            if planner.stepper:
+                plan = planner.stepper.improve(plan, _cost(request, planner.tariff, offers.opening.bill_weight))
+            self.state.keep_offer(offers, request.round, plan)
+        return _offer(request, offers.plans[request.round])
+
+    def _planner_for(self, opening: Opening) -> _Planner:
+        if not self._planner or self._planner.negotiation != opening.negotiation:
+            tariff, stepper = opening.alone.base_tariff, None
+            try:
+                home, _ = plan_alone(self._household_on(opening.alone.calendar.day()), tariff)
+                stepper = Stepper(home) if _digest(home) == opening.household_digest else None
+            except InputError as error:
+                log.error("%s", error)
+            if not stepper:
+                log.warning("the home has changed since this negotiation began; keeping to the offers made")
+            self._planner = _Planner(opening.negotiation, tariff, stepper)
+        return self._planner
+
+    def _on_commit(self, commit: Commit) -> ToOperator | None:
+        in_force = self.state.schedules.get(commit.date)
+        confirmation = Confirmation(negotiation=commit.negotiation, round=commit.round)
+        if in_force and in_force.commit_sequence is not None and in_force.commit_sequence >= commit.sequence:
+            return confirmation if in_force.commit_sequence == commit.sequence else None
+        offers = self.state.offer_logs.get(commit.negotiation)
+        basis = offers.opening.alone if offers else in_force
+        plan = basis.uncoordinated_plan if basis else None
+        if commit.terms:
+            if not offers or not basis or basis.date != commit.date:
+                return _refusal(commit, "unknown_offer")
+            check_slot_count(commit, len(basis.import_price))
+            if not (offered := _find_offer(offers, commit.round, commit.terms)):
+                return _refusal(commit, "unknown_offer")
+            if fault := _fault_in(commit.terms, basis):
+                log.error("refused the terms for %s: %s", commit.date, fault)
+                return _refusal(commit, "wrong_terms")
+            plan = basis.devices.name(offered, basis.calendar.day())
+        if basis:
+            terms = {"terms": commit.terms, "offer_round": commit.round if commit.terms else None}
+            source = {"negotiation": commit.negotiation, "commit_sequence": commit.sequence}
+            schedule = basis.model_copy(update={"plan": plan} | terms | source)
+            self.state.keep_schedule(schedule)
+            log.info("committed to %s: bill %.2f, saving %.2f", commit.date, schedule.bill, schedule.saving)
+        return confirmation
+
+
+def _offer(question: Announcement | Request, plan: Plan) -> Offer:
+    return Offer(
+        negotiation=question.negotiation,
+        round=question.round,
+        uncoordinated=isinstance(question, Announcement),
+        net_kw=plan.net_kw.tolist(),
+    )
+
+
+def _refusal(question: Announcement | Request | Commit, reason: RefusalReason) -> Refusal:
+    return Refusal(negotiation=question.negotiation, round=question.round, reason=reason)
+
+
+def _cost(request: Request, tariff: Tariff, bill_weight: float) -> SlotCost:
+    cost = SlotCost.of(tariff, bill_weight, np.array(request.dual_price), request.rho, np.array(request.target_kw))
+    for band in request.bands:
+        cost = cost.with_band(*np.array([band.low_kw, band.high_kw, band.below_price, band.above_price]))
+    return cost
+
+
+def _find_offer(offers: OfferLog, round_: int, terms: Terms) -> Plan | None:
+    """The offer of that round or, since a repeated offer is stored only once, any with the same totals."""
+    candidates = [*([offers.plans[round_]] if round_ in offers.plans else []), *offers.plans.values()]
+    return next((plan for plan in candidates if np.abs(plan.net_kw - terms.net_kw).max() <= _SAME_KW), None)
+
+
+def _fault_in(terms: Terms, alone: Schedule) -> str | None:
+    charged = Tariff(np.array(terms.import_price), np.array(terms.feed_in_price), alone.base_tariff.slot_hours)
+    bill = float(charged.bill(np.array(terms.net_kw))) - terms.credit
+    if abs(bill - terms.bill) > _BILL_TOLERANCE:
+        return f"the bill is {terms.bill:.2f}, but its prices and credit give {bill:.2f}"
+    if terms.incentives == "none":
+        promised = float(alone.base_tariff.bill(np.array(terms.net_kw)))
+        return f"the bill is above the {promised:.2f} of the base prices" if bill > promised + _BILL_TOLERANCE else None
+    if bill > alone.uncoordinated_bill + _BILL_TOLERANCE:
+        return f"the bill of {bill:.2f} is above the {alone.uncoordinated_bill:.2f} that the home would pay alone"
+    return None
+
+
+def _digest(home: Household) -> str:
+    """Changes if anything changes that a plan depends on."""
+    digest = hashlib.sha256()
+    parts: list[object] = [home.load_kw, home.pv_kw, home.pv_curtailable, home.max_import_kw, home.max_export_kw]
+    for device in (*home.appliances, *home.vehicles, *([home.battery] if home.battery else [])):
+        parts += vars(device).values()
+    for part in parts:
+        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return digest.hexdigest()

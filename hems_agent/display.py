@@ -1,0 +1,41 @@
+"""A schedule on the terminal."""
+
+import datetime as dt
+
+from rich.console import Console
+from rich.table import Table
+
+from hems_agent.schedule import Schedule
+
+
+def print_schedule(schedule: Schedule) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    source = "agreed with the operator" if schedule.terms else "the home's own plan"
+    console.print(f"{schedule.date} ({schedule.calendar.time_zone}): {source}")
+    if schedule.terms:
+        console.print(
+            f"Bill {schedule.bill:.2f} after a credit of {schedule.terms.credit:.2f}; "
+            f"alone it would be {schedule.uncoordinated_bill:.2f}. Saving {schedule.saving:.2f}."
+        )
+    else:
+        console.print(f"Bill {schedule.bill:.2f}.")
+    console.print(_slot_table(schedule))
+    for warning in schedule.warnings:
+        console.print(f"warning: {warning}", soft_wrap=True)
+
+
+def _slot_table(schedule: Schedule) -> Table:
+    plan, prices = schedule.plan, schedule.terms or schedule
+    columns = {"Import price": prices.import_price, "Feed-in price": prices.feed_in_price, "Net kW": plan.net_kw}
+    optional = {"Battery kW": plan.battery_kw, "PV cut kW": plan.curtailed_kw}
+    columns |= {title: values for title, values in optional.items() if any(values)}
+    columns |= {f"{name} kW": values for name, values in plan.vehicles.items()}
+    table = Table("Time", box=None)
+    for title in columns:
+        table.add_column(title, justify="right")
+    table.add_column("Starts")
+    for slot, label in enumerate(schedule.calendar.day().labels):
+        starting = ", ".join(name for name, start in plan.appliances.items() if start == label)
+        cells = (f"{values[slot]:z.2f}" for values in columns.values())
+        table.add_row(f"{dt.datetime.fromisoformat(label):%H:%M}", *cells, starting)
+    return table

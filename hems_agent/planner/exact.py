@@ -1,0 +1,100 @@
+"""The plan with the lowest bill, (4). The money promise is measured against it, so it is solved to gap 0."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hems_agent.planner.devices import Household, Plan
+from hems_agent.planner.model import HomeModel
+from hems_agent.planner.program import Program
+from protocol.tariff import Tariff
+
+_OPTIONS: dict[str, float | bool | str] = {
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-6,
+    "mip_max_nodes": 50_000,
+    "mip_feasibility_tolerance": 1e-7,
+    # On a program this small, these heuristics take longer than the search that they would shorten.
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+_NOTICEABLE = 1e-5
+
+
+def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
+    """The cheapest plan, and the home that it is for.
+
+    If the home's bounds cannot all be met, the home returned has them widened as little as possible,
+    with a warning for each.
+    """
+    solved = _solve(home, tariff)
+    if solved is None:
+        free = Tariff(np.zeros(home.day.slot_count), np.zeros(home.day.slot_count), tariff.slot_hours)
+        nearest = _solve(home, free, elastic=True)
+        assert nearest, "an elastic model always has a solution"
+        home = _widened(home, nearest[0])
+        solved = _solve(home, tariff) or (nearest[0], np.inf)
+    plan, gap = solved
+    warnings = [*home.warnings, *_start_warnings(home)]
+    if gap > 0.005:
+        warnings.append(f"{home.id}: the search for the cheapest plan reached its limit, at most {gap:.2f} above it")
+    return replace(home, warnings=warnings), plan
+
+
+def _solve(home: Household, tariff: Tariff, *, elastic: bool = False) -> tuple[Plan, float] | None:
+    """A plan, and how far its bill may lie above the lowest."""
+    waste_pays = np.minimum(tariff.import_price, tariff.feed_in_price) < 0
+    for one_way_slots in (waste_pays, np.ones_like(waste_pays)):
+        program = Program()
+        model = HomeModel(program, home, tariff, one_way_slots, elastic=elastic)
+        solution = program.solve(**_OPTIONS)
+        if solution is None:
+            return None
+        if not model.wastes_energy(solution.values):
+            break
+    assert solution
+    return model.plan(solution.values), solution.objective - solution.bound
+
+
+def _widened(home: Household, nearest: Plan) -> Household:
+    warnings = list(home.warnings)
+    for key, cap_kw, power_kw in (
+        ("max_import_kw", home.max_import_kw, nearest.net_kw),
+        ("max_export_kw", home.max_export_kw, -nearest.net_kw),
+    ):
+        slot = int((power_kw - cap_kw).argmax())
+        if power_kw[slot] > cap_kw[slot] + _NOTICEABLE:
+            warnings.append(
+                f"{home.id}: {key}: cannot be kept; the nearest plan needs {power_kw[slot]:.2f} kW "
+                f"at {home.day.labels[slot]}"
+            )
+    if battery := home.battery:
+        energy_kwh = battery.energy_kwh(nearest.battery_kw, home.day.slot_hours)
+        if energy_kwh[-1] < battery.min_kwh[-1] - _NOTICEABLE:
+            warnings.append(
+                f"{home.id}: battery.final_soc: {battery.min_kwh[-1] / battery.capacity_kwh:g} cannot be reached; "
+                f"the nearest plan ends at {energy_kwh[-1] / battery.capacity_kwh:.3f}"
+            )
+        battery = replace(
+            battery, min_kwh=np.minimum(battery.min_kwh, energy_kwh), max_kwh=np.maximum(battery.max_kwh, energy_kwh)
+        )
+    return replace(
+        home,
+        max_import_kw=np.maximum(home.max_import_kw, nearest.net_kw),
+        max_export_kw=np.maximum(home.max_export_kw, -nearest.net_kw),
+        battery=battery,
+        warnings=warnings,
+    )
+
+
+def _start_warnings(home: Household) -> list[str]:
+    battery = home.battery
+    if not battery or battery.min_kwh[:-1].max() - 1e-9 <= battery.initial_kwh <= battery.max_kwh.min() + 1e-9:
+        return []
+    return [
+        f"{home.id}: battery.initial_soc: the battery starts at {battery.initial_kwh / battery.capacity_kwh:g}, "
+        "outside min_soc to max_soc; the plan brings it back as soon as it can"
+    ]

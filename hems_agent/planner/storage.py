@@ -1,0 +1,82 @@
+"""The cheapest way to move energy through a store, when each slot's cost is piecewise linear.
+
+Each slot offers pieces: so much more energy stored, at such a price. Rank all pieces by price. For a
+shadow price of stored energy at rank j, a slot takes its pieces up to j. Adding the slots up and
+clipping to the store's range gives the level at each slot's end for every j. Tracing back from the
+last slot then gives the optimum, exactly if each slot's cost is convex.
+
+Arrays of points have one row a point, ascending, and one column a slot.
+"""
+
+import numpy as np
+
+from interval_data.arrays import Floats
+
+_NO_LENGTH = 1e-10
+
+
+def piece_prices(points: Floats, costs: Floats) -> Floats:
+    """The slope between neighbouring points; NaN where they coincide."""
+    lengths = np.diff(points, axis=0)
+    prices: Floats = np.diff(costs, axis=0) / np.where(lengths > 1e-7, lengths, np.nan)
+    return prices
+
+
+def is_convex(prices: Floats) -> bool:
+    return not (np.fmax.accumulate(prices) - prices > 1e-4).any()
+
+
+def hull_prices(points: Floats, costs: Floats) -> Floats:
+    """The slopes of the greatest convex function below the costs: a view of the whole range."""
+    spans = points[None, 1:] - points[:-1, None]
+    chords = (costs[None, 1:] - costs[:-1, None]) / np.where(spans > 1e-7, spans, np.nan)
+    least_ahead = np.fmin.accumulate(chords[:, ::-1], axis=1)[:, ::-1]
+    starts_before = np.triu(np.ones(chords.shape[:2], dtype=bool))[:, :, None]
+    prices: Floats = np.fmax.reduce(np.where(starts_before, least_ahead, np.nan))
+    return prices
+
+
+def cautious_prices(points: Floats, prices: Floats, present: Floats) -> Floats:
+    """The slopes of a convex function above the costs that touches them at `present`: it never leads uphill."""
+    ahead = points[1:] + points[:-1] > 2 * present
+    rising = np.fmax.accumulate(np.where(ahead, prices, np.nan))
+    falling = np.fmin.accumulate(np.where(ahead, np.nan, prices)[::-1])[::-1]
+    return np.where(ahead, rising, np.fmin(falling, np.fmin.reduce(rising)))
+
+
+def fill(points: Floats, prices: Floats, total: float) -> Floats:
+    """The amount in each slot, for a store that only has to reach `total` by the end."""
+    slots, lengths, _ = _ranked_pieces(points, prices)
+    missing = total - points[0].sum() - (lengths.cumsum() - lengths)
+    amounts: Floats = points[0] + np.bincount(slots, np.clip(missing, 0, lengths), minlength=points.shape[1])
+    return amounts
+
+
+def cycle(points: Floats, prices: Floats, initial: float, lowest: Floats, highest: Floats) -> Floats:
+    """The amount in each slot, for a store that must stay within a range."""
+    slots, lengths, ranked_prices = _ranked_pieces(points, prices)
+    slot_count = points.shape[1]
+    taken = np.zeros((slot_count, len(slots) + 1))
+    taken[:, 0] = points[0]
+    taken[slots, np.arange(1, len(slots) + 1)] = lengths
+    taken.cumsum(axis=1, out=taken)
+    unclipped = np.empty_like(taken)
+    levels = np.full(len(slots) + 1, initial)
+    for before_clip, amount, low, high in zip(unclipped, taken, lowest.tolist(), highest.tolist(), strict=True):
+        np.add(levels, amount, out=before_clip)
+        np.minimum(np.maximum(before_clip, low, out=levels), high, out=levels)
+    level = levels[np.searchsorted(ranked_prices, 0)]  # energy left at the end is worth nothing
+    amounts = np.empty(slot_count)
+    for slot in reversed(range(slot_count)):
+        amounts[slot] = np.interp(level, unclipped[slot], taken[slot])
+        level -= amounts[slot]
+    return amounts
+
+
+def _ranked_pieces(points: Floats, prices: Floats) -> tuple[np.ndarray, Floats, Floats]:
+    lengths = np.diff(points, axis=0)
+    pieces, slots = np.nonzero(lengths > _NO_LENGTH)
+    # A piece too short to have a slope takes that of the piece before it.
+    rising = np.fmax(np.fmax.accumulate(prices), np.nan_to_num(np.fmin.reduce(prices)))[pieces, slots]
+    order = np.argsort(rising, kind="stable")
+    return slots[order], lengths[pieces, slots][order], rising[order]

@@ -1,0 +1,106 @@
+"""A day's plan as the household sees it: by device name and time. It is stored, and never sent."""
+
+import datetime as dt
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel
+
+from hems_agent.planner.devices import Household, Plan
+from interval_data.day import Day
+from protocol.messages import Calendar, Terms
+from protocol.tariff import Tariff
+
+
+class NamedPlan(BaseModel):
+    appliances: dict[str, str]
+    """Each run's start, in ISO 8601."""
+    vehicles: dict[str, list[float]]
+    battery_kw: list[float]
+    curtailed_kw: list[float]
+    net_kw: list[float]
+
+
+class Devices(BaseModel):
+    """What is needed to read a plan once the home's file may have changed."""
+
+    run_minutes: dict[str, int]
+    vehicles: list[str]
+
+    @classmethod
+    def of(cls, home: Household) -> "Devices":
+        return cls(
+            run_minutes={appliance.name: appliance.minutes for appliance in home.appliances},
+            vehicles=[vehicle.name for vehicle in home.vehicles],
+        )
+
+    def name(self, plan: Plan, day: Day) -> NamedPlan:
+        return NamedPlan(
+            appliances={name: day.labels[slot] for name, slot in zip(self.run_minutes, plan.starts, strict=True)},
+            vehicles=dict(zip(self.vehicles, plan.vehicle_kw.tolist(), strict=True)),
+            battery_kw=plan.battery_kw.tolist(),
+            curtailed_kw=plan.curtailed_kw.tolist(),
+            net_kw=plan.net_kw.tolist(),
+        )
+
+    def unname(self, named: NamedPlan, day: Day) -> Plan:
+        return Plan(
+            tuple(day.labels.index(named.appliances[name]) for name in self.run_minutes),
+            np.array([named.vehicles[name] for name in self.vehicles]).reshape(-1, day.slot_count),
+            np.array(named.battery_kw),
+            np.array(named.curtailed_kw),
+            np.array(named.net_kw),
+        )
+
+
+class Schedule(BaseModel):
+    """The plan in force for one day: a committed offer if there are terms, and else the home's own."""
+
+    format: Literal[1] = 1
+    calendar: Calendar
+    devices: Devices
+    plan: NamedPlan
+    uncoordinated_plan: NamedPlan
+    import_price: list[float]
+    feed_in_price: list[float]
+    negotiation: str | None = None
+    """None if no operator was heard for this day."""
+    commit_sequence: int | None = None
+    offer_round: int | None = None
+    terms: Terms | None = None
+    warnings: list[str] = []
+
+    @classmethod
+    def alone(cls, home: Household, plan: Plan, tariff: Tariff, negotiation: str | None = None) -> "Schedule":
+        devices = Devices.of(home)
+        named = devices.name(plan, home.day)
+        return cls(
+            calendar=Calendar.of(home.day),
+            devices=devices,
+            plan=named,
+            uncoordinated_plan=named,
+            import_price=tariff.import_price.tolist(),
+            feed_in_price=tariff.feed_in_price.tolist(),
+            negotiation=negotiation,
+            warnings=home.warnings,
+        )
+
+    @property
+    def date(self) -> dt.date:
+        return self.calendar.date
+
+    @property
+    def base_tariff(self) -> Tariff:
+        return Tariff(np.array(self.import_price), np.array(self.feed_in_price), self.calendar.slot_minutes / 60)
+
+    @property
+    def uncoordinated_bill(self) -> float:
+        return float(self.base_tariff.bill(np.array(self.uncoordinated_plan.net_kw)))
+
+    @property
+    def bill(self) -> float:
+        return self.terms.bill if self.terms else self.uncoordinated_bill
+
+    @property
+    def saving(self) -> float:
+        return self.uncoordinated_bill - self.bill
