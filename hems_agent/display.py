@@ -1,11 +1,17 @@
 """A schedule on the terminal."""
 
 import datetime as dt
+import json
 
 from rich.console import Console
 from rich.table import Table
 
 from hems_agent.schedule import Schedule
+
+
+def print_json(schedule: Schedule) -> None:
+    totals = {"slots": schedule.calendar.day().labels, "bill": schedule.bill, "saving": schedule.saving}
+    print(json.dumps(schedule.model_dump(mode="json") | totals, indent=2))
 
 
 def print_schedule(schedule: Schedule) -> None:
@@ -29,13 +35,18 @@ def _slot_table(schedule: Schedule) -> Table:
     columns = {"Import price": prices.import_price, "Feed-in price": prices.feed_in_price, "Net kW": plan.net_kw}
     optional = {"Battery kW": plan.battery_kw, "PV cut kW": plan.curtailed_kw}
     columns |= {title: values for title, values in optional.items() if any(values)}
-    columns |= {f"{name} kW": values for name, values in plan.vehicles.items()}
-    table = Table("Time", box=None)
+    columns |= {f"{name} charging kW": values for name, values in plan.vehicles.items()}
+    table = Table(box=None)
+    table.add_column("Time", no_wrap=True)
     for title in columns:
-        table.add_column(title, justify="right")
-    table.add_column("Starts")
-    for slot, label in enumerate(schedule.calendar.day().labels):
+        table.add_column(title, justify="right", overflow="fold")
+    table.add_column("Starts", overflow="fold")
+    labels = schedule.calendar.day().labels
+    clocks_change = len({dt.datetime.fromisoformat(label).utcoffset() for label in labels}) > 1
+    for slot, label in enumerate(labels):
         starting = ", ".join(name for name, start in plan.appliances.items() if start == label)
         cells = (f"{values[slot]:z.2f}" for values in columns.values())
-        table.add_row(f"{dt.datetime.fromisoformat(label):%H:%M}", *cells, starting)
+        table.add_row(
+            dt.datetime.fromisoformat(label).strftime("%H:%M%z" if clocks_change else "%H:%M"), *cells, starting
+        )
     return table

@@ -6,10 +6,11 @@ import numpy as np
 
 from hems_agent.planner.devices import Appliance, Battery, Household, Vehicle
 from hems_agent.settings import ApplianceSettings, BatterySettings, HomeSettings, VehicleSettings
+from hems_agent.wishes.model import Wishes
 from interval_data.arrays import Floats
 from interval_data.day import Day
 from interval_data.problems import InputError, Problems
-from interval_data.series import Series, values_on, values_or_forecast
+from interval_data.series import Series, SeriesFile, values_on, values_or_forecast
 from interval_data.settings import read_settings
 
 MAX_SERIES_KW = 150
@@ -27,13 +28,23 @@ def load_household(path: Path, day: Day, *, forecast: bool = False) -> Household
 
 
 def build_household(
-    settings: HomeSettings, day: Day, folder: Path, problems: Problems, *, forecast: bool = False
+    settings: HomeSettings,
+    day: Day,
+    folder: Path,
+    problems: Problems,
+    *,
+    forecast: bool = False,
+    wishes: Wishes | None = None,
+    start_soc: float | None = None,
 ) -> Household:
-    """With `forecast`, a series that does not reach the day is forecast from its own history."""
-    load_kw = _power("load_kw", settings.load_kw, day, folder, problems, forecast)
-    pv_kw = _power("pv_kw", settings.pv_kw, day, folder, problems, forecast)
-    appliances = [_appliance(appliance, day, problems) for appliance in settings.appliances]
-    vehicles = [_vehicle(vehicle, day, problems) for vehicle in settings.vehicles]
+    """With `forecast`, a series that does not reach the day is forecast from its own history.
+
+    `start_soc` is where the battery starts. Where it must end is still up to the file.
+    """
+    wishes = wishes or Wishes()
+    load_kw, pv_kw = _load_and_pv(settings, day, folder, problems, forecast)
+    appliances = [_appliance(each, day, problems) for each in settings.appliances if not wishes.skip.get(each.name)]
+    vehicles = [_vehicle(each, wishes.need_kwh.get(each.name), day, problems) for each in settings.vehicles]
     problems.raise_any()
     return Household(
         id=settings.id,
@@ -45,9 +56,30 @@ def build_household(
         max_export_kw=np.full(day.slot_count, np.inf if settings.max_export_kw is None else settings.max_export_kw),
         appliances=appliances,
         vehicles=vehicles,
-        battery=_battery(settings.battery, day) if settings.battery else None,
+        battery=_battery(settings.battery, start_soc, day) if settings.battery else None,
         warnings=problems.warnings,
     )
+
+
+def _load_and_pv(
+    settings: HomeSettings, day: Day, folder: Path, problems: Problems, forecast: bool
+) -> tuple[Floats, Floats]:
+    load_kw = _power("load_kw", settings.load_kw, day, folder, problems, forecast)
+    pv_kw = _power("pv_kw", settings.pv_kw, day, folder, problems, forecast)
+    is_net_meter = isinstance(settings.load_kw, SeriesFile) and settings.pv_kw == 0 and load_kw.max() > 0
+    if is_net_meter and load_kw.min() < 0:
+        # Such a meter never sees what the home uses of its own PV, and the plan needs only the rest.
+        load_kw, pv_kw = np.maximum(load_kw, 0), np.maximum(-load_kw, 0)
+        export_kwh = pv_kw.sum() * day.slot_hours
+        problems.warn("load_kw", f"read as a net meter: its {export_kwh:.1f} kWh of export count as spare PV")
+    for key, power_kw in (("load_kw", load_kw), ("pv_kw", pv_kw)):
+        if power_kw.min() < -_STANDBY_KW:
+            problems.add(
+                key,
+                f"is {power_kw.min():g} kW at {day.labels[power_kw.argmin()]}, but load and PV are both positive; "
+                "give a net meter's file as load_kw with no pv_kw, or choose one direction with `column`",
+            )
+    return np.maximum(load_kw, 0), np.maximum(pv_kw, 0)
 
 
 def _power(key: str, series: Series, day: Day, folder: Path, problems: Problems, forecast: bool) -> Floats:
@@ -55,17 +87,12 @@ def _power(key: str, series: Series, day: Day, folder: Path, problems: Problems,
         found = values_or_forecast(series, day, folder) if forecast else values_on(series, day, folder, "power")
         for warning in found.warnings:
             problems.warn(key, warning)
-        if (peak_kw := found.values.max()) > MAX_SERIES_KW:
+        if (peak_kw := np.abs(found.values).max()) > MAX_SERIES_KW:
             raise InputError(
                 f"{peak_kw:g} kW is more than the {MAX_SERIES_KW} allowed for a home; "
                 'if these are watts, divide by 1000, or set unit = "W" for a file'
             )
-        if (least_kw := found.values.min()) < -_STANDBY_KW:
-            raise InputError(
-                f"is {least_kw:g} kW at {day.labels[found.values.argmin()]}, but load and PV are both positive; "
-                "for a meter with two directions, choose one with `column`"
-            )
-        return np.maximum(found.values, 0)
+        return found.values
     return np.zeros(day.slot_count)
 
 
@@ -86,26 +113,31 @@ def _appliance(settings: ApplianceSettings, day: Day, problems: Problems) -> App
     return Appliance(settings.name, len(by_minute_kw), cycle_kw.astype(float), starts)
 
 
-def _vehicle(settings: VehicleSettings, day: Day, problems: Problems) -> Vehicle:
+def _vehicle(settings: VehicleSettings, asked_kwh: float | None, day: Day, problems: Problems) -> Vehicle:
     key = f"vehicles[{settings.name}]"
     max_kw = np.where(settings.window.slots(day), settings.charger_kw, 0.0)
     most_kwh = float(max_kw.sum()) * day.slot_hours
-    if settings.energy_kwh > most_kwh + 1e-9:
-        problems.add(
-            key,
-            f"{settings.name} needs {settings.energy_kwh:g} kWh, but on {day.date} the whole slots of its window "
-            f"{settings.window} hold {most_kwh:g} at {settings.charger_kw:g} kW",
+    need_kwh = settings.energy_kwh if asked_kwh is None else asked_kwh
+    if need_kwh > most_kwh + 1e-9:
+        cause = (
+            f"{settings.name} needs {need_kwh:g} kWh, but on {day.date} the whole slots of its window "
+            f"{settings.window} hold {most_kwh:g} at {settings.charger_kw:g} kW"
         )
+        if asked_kwh is None:
+            problems.add(key, cause)
+        else:  # one day's wish must not cost the home its whole plan
+            problems.warn(key, f"{cause}; it gets that much")
+        need_kwh = most_kwh
     if settings.window.spans_edge_of(day):
         problems.warn(
             key,
             f"the window {settings.window} spans the edge of the planned day ({day.starts_at:%H:%M}), so the charge "
             'is spread over two different nights; the operator can set day_starts_at = "12:00"',
         )
-    return Vehicle(settings.name, max_kw, settings.energy_kwh)
+    return Vehicle(settings.name, max_kw, need_kwh)
 
 
-def _battery(settings: BatterySettings, day: Day) -> Battery:
+def _battery(settings: BatterySettings, start_soc: float | None, day: Day) -> Battery:
     min_kwh = np.full(day.slot_count, settings.min_soc * settings.capacity_kwh)
     final_soc = min(settings.initial_soc, settings.max_soc) if settings.final_soc is None else settings.final_soc
     min_kwh[-1] = max(settings.min_soc, final_soc) * settings.capacity_kwh
@@ -115,7 +147,7 @@ def _battery(settings: BatterySettings, day: Day) -> Battery:
         discharge_kw=settings.discharge_kw,
         charge_efficiency=settings.charge_efficiency,
         discharge_efficiency=settings.discharge_efficiency,
-        initial_kwh=settings.initial_soc * settings.capacity_kwh,
+        initial_kwh=(settings.initial_soc if start_soc is None else start_soc) * settings.capacity_kwh,
         min_kwh=min_kwh,
         max_kwh=np.full(day.slot_count, settings.max_soc * settings.capacity_kwh),
         may_export=settings.may_export,

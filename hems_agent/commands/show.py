@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hems_agent.commands.options import StateDir, state_folder
-from hems_agent.display import print_schedule
+from hems_agent.display import print_json, print_schedule
 from hems_agent.settings import load_home_settings
 from hems_agent.state import AgentState
 from interval_data.day import parse_date
@@ -29,7 +29,4 @@ def show(
     day: dt.date = parse_date(date) if date else negotiated[-1]
     if day not in schedules:
         raise InputError(f"{folder}: no plan for {day}; there are plans for {', '.join(map(str, sorted(schedules)))}")
-    if as_json:
-        print(schedules[day].model_dump_json(indent=2))
-    else:
-        print_schedule(schedules[day])
+    (print_json if as_json else print_schedule)(schedules[day])

@@ -1,0 +1,1 @@
+"""The plan as Home Assistant entities, over the home's own broker."""

@@ -1,0 +1,1 @@
+"""What the household asks for one day, and where that day's battery starts."""

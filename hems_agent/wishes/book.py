@@ -1,0 +1,115 @@
+"""Keeps the household's wishes in `wishes.json`, and hands each to one day.
+
+A wish waits until a day is next planned. It is then entered under that day, and holds if the day is
+planned again. An entry never changes, so that a restart in mid-negotiation rebuilds the same household.
+"""
+
+import datetime as dt
+import logging
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ValidationError
+
+from hems_agent.household import build_household
+from hems_agent.planner.devices import Household
+from hems_agent.settings import BatterySettings, load_home_settings
+from hems_agent.state import AgentState, write_atomically
+from hems_agent.wishes.charge import soc_at
+from hems_agent.wishes.model import Reading, Wishes
+from interval_data.day import Day
+from interval_data.problems import Problems
+
+log = logging.getLogger(__name__)
+KEPT_ENTRIES = 40
+# An automation may send the charge every few seconds, which an SD card should not have to follow.
+SAVE_READINGS_EVERY = dt.timedelta(minutes=15)
+
+
+class _Entry(BaseModel):
+    date: dt.date
+    negotiation: str | None
+    wishes: Wishes
+    start_soc: float | None
+
+
+class _Pages(BaseModel):
+    format: Literal[1] = 1
+    waiting: Wishes = Wishes()
+    entries: list[_Entry] = []
+
+
+class WishBook:
+    def __init__(self, folder: Path | None = None) -> None:
+        """Without a folder nothing is written."""
+        self._path = folder / "wishes.json" if folder else None
+        self._pages = _Pages()
+        self._unsaved: Reading | None = None
+        self._reading_saved_at: dt.datetime | None = None
+        self.reread()
+
+    @property
+    def waiting(self) -> Wishes:
+        return self._pages.waiting.updated(Wishes(reading=self._unsaved))
+
+    def reread(self) -> None:
+        if self._path and self._path.exists():
+            try:
+                self._pages = _Pages.model_validate_json(self._path.read_bytes())
+            except ValidationError:
+                log.warning("%s is damaged or from a later release, and is left unread", self._path)
+
+    def add(self, wishes: Wishes) -> None:
+        """A reading alone is stored by the next `save_reading`; anything else at once."""
+        if wishes.need_kwh or wishes.skip:
+            self._keep(_Pages(waiting=self.waiting.updated(wishes), entries=self._pages.entries))
+        else:
+            self._unsaved = wishes.reading or self._unsaved
+
+    def save_reading(self, now: dt.datetime, *, at_once: bool = False) -> None:
+        due = at_once or not self._reading_saved_at or abs(now - self._reading_saved_at) >= SAVE_READINGS_EVERY
+        if self._unsaved and due:
+            self._reading_saved_at = now
+            self._keep(_Pages(waiting=self.waiting, entries=self._pages.entries))
+
+    def household(self, config: Path, day: Day, negotiation: str | None, state: AgentState) -> Household:
+        """The home as its file is now, with that day's wishes. They stay waiting if the file has a mistake."""
+        settings = load_home_settings(config)
+        known = self._entry(day.date, negotiation) if negotiation else None
+        entry = known or self._new_entry(day, negotiation, settings.battery, state)
+        problems = Problems(str(config))
+        home = build_household(
+            settings, day, config.parent, problems, forecast=True, wishes=entry.wishes, start_soc=entry.start_soc
+        )
+        if not known:
+            self._keep(_Pages(entries=[*self._pages.entries, entry][-KEPT_ENTRIES:]))
+        return home
+
+    def _entry(self, date: dt.date, negotiation: str | None) -> _Entry | None:
+        return next((entry for entry in self._newest_first(date) if entry.negotiation == negotiation), None)
+
+    def _newest_first(self, date: dt.date) -> list[_Entry]:
+        return [entry for entry in reversed(self._pages.entries) if entry.date == date]
+
+    def _new_entry(
+        self, day: Day, negotiation: str | None, battery: BatterySettings | None, state: AgentState
+    ) -> _Entry:
+        earlier = self._newest_first(day.date)
+        wishes = earlier[0].wishes.updated(self.waiting) if earlier else self.waiting
+        start_soc = None
+        if battery and (known := wishes.reading or self._start_of_plan_before(day, battery, state)):
+            start_soc = soc_at(day.start, known, state.schedules.values(), battery)
+        return _Entry(date=day.date, negotiation=negotiation, wishes=wishes, start_soc=start_soc)
+
+    def _start_of_plan_before(self, day: Day, battery: BatterySettings, state: AgentState) -> Reading | None:
+        before = state.schedule_at(day.start - dt.timedelta(seconds=1))
+        if not before:
+            return None
+        entry = self._entry(before.date, before.negotiation) or next(iter(self._newest_first(before.date)), None)
+        soc = battery.initial_soc if not entry or entry.start_soc is None else entry.start_soc
+        return Reading(soc=soc, at=before.calendar.day().start)
+
+    def _keep(self, pages: _Pages) -> None:
+        if self._path and pages != self._pages:
+            write_atomically(self._path, pages.model_dump_json())
+        self._pages, self._unsaved = pages, None
