@@ -8,6 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse
 
+from dno_server.dashboard.pages import add_pages
 from dno_server.rest import health, negotiations, neighbourhoods
 from dno_server.rest.access import Gate, Tokens, authorise
 from dno_server.rest.models import Problem
@@ -33,6 +34,7 @@ def create_app(server: Server, tokens: Tokens) -> FastAPI:
     api.include_router(negotiations.router)
     app.include_router(api)
     app.include_router(health.router)
+    add_pages(app, needs_token=tokens.required)
     for error, status in ((Conflict, 409), (InputError, 422), (RequestValidationError, 422), (StorageError, 503)):
         app.add_exception_handler(error, _answer_with(status))
     app.add_middleware(GZipMiddleware, compresslevel=1)

@@ -7,7 +7,15 @@ from fastapi import APIRouter, HTTPException, Path, Query, Response
 
 from dno_server.feeder.view import FeederView, view_feeder
 from dno_server.rest.dependencies import PRINTABLE, TheNegotiation, ThePaging, TheResult, TheServer
-from dno_server.rest.models import HomeInRound, NegotiationResult, NegotiationSummary, Page, RoundDetail, RoundSummary
+from dno_server.rest.models import (
+    HomeInRound,
+    NegotiationResult,
+    NegotiationSummary,
+    Page,
+    PlannedDay,
+    RoundDetail,
+    RoundSummary,
+)
 from dno_server.service.server import Server
 from dno_server.settlement.statement import Statement, bills_csv, schedules_csv, statement_of
 from dno_server.storage.tables import NegotiationRow
@@ -53,6 +61,20 @@ def cancel_negotiation(server: TheServer, row: TheNegotiation) -> NegotiationSum
     if keeper := server.keepers.get(row.neighbourhood):
         keeper.inbox.put("wake")
     return summarise(server, server.archive.negotiation(row.id) or row, in_force=False)
+
+
+@router.get("/{id}/day")
+def get_day(server: TheServer, row: TheNegotiation) -> PlannedDay:
+    """The slots, the purchase and the base prices, also while there is no result."""
+    brief = server.archive.ticket(row).brief
+    return PlannedDay(
+        time_zone=brief.day.time_zone,
+        slot_minutes=brief.day.slot_minutes,
+        slots=brief.day.labels,
+        purchased_kw=brief.purchased_kw,
+        import_price=brief.import_price,
+        feed_in_price=brief.feed_in_price,
+    )
 
 
 @router.get("/{id}/rounds")

@@ -1,0 +1,51 @@
+// Currents and voltages through the day, against their limits.
+
+import { beforeAndAfter, timeAxis } from "./day.js";
+import { LOOKS } from "./plot.js";
+
+export const sectionName = (section) => `${section.from_bus} to ${section.to_bus}`;
+
+const level = (day, name, value, more) =>
+  value === null ? [] : [{ name, values: day.slots.map(() => value), look: LOOKS.limit, ...more }];
+
+const bySlot = (day, pick, lists) => day.slots.map((_, slot) => pick(...lists.map((list) => list[slot])));
+
+export const currentChart = (day, section) => ({
+  title: `Line ${sectionName(section)}`,
+  note: "In its most loaded phase, in either direction.",
+  x: timeAxis(day),
+  y: { title: "Current (A)", rangemode: "tozero" },
+  series: [...beforeAndAfter(section.uncoordinated_a, section.agreed_a), ...level(day, "Rating", section.limit_a)],
+});
+
+/** `sections` all have a rating. */
+export function worstLoadingChart(day, sections) {
+  const worst = (key) => bySlot(day, Math.max, sections.map((each) => each[key].map((a) => (100 * a) / each.limit_a)));
+  return {
+    title: "Line loading",
+    note: "The most loaded line in each slot.",
+    x: timeAxis(day),
+    y: { title: "Loading (% of rating)", rangemode: "tozero" },
+    series: [...beforeAndAfter(worst("uncoordinated_a"), worst("agreed_a")), ...level(day, "Rating", 100)],
+  };
+}
+
+export function voltageChart(day, feeder, buses) {
+  const extremes = (name, key, look) =>
+    [["highest", Math.max], ["lowest", Math.min]].map(([side, pick]) => {
+      const values = bySlot(day, pick, buses.map((bus) => bus[key][`${side}_v`]));
+      return { name: `${name}, ${side}`, values, look };
+    });
+  return {
+    title: buses.length === 1 ? `Voltage at bus ${buses[0].bus}` : "Voltage at the homes",
+    note: "Highest and lowest, phase to neutral.",
+    x: timeAxis(day),
+    y: { title: "Voltage (V)" },
+    series: [
+      ...extremes("Uncoordinated", "uncoordinated", LOOKS.before),
+      ...extremes("Agreed", "agreed", LOOKS.after),
+      ...level(day, "Upper limit", feeder.max_voltage_v),
+      ...level(day, "Lower limit", feeder.min_voltage_v),
+    ],
+  };
+}

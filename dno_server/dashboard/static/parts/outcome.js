@@ -1,0 +1,85 @@
+// A result in words and figures.
+
+import { bullets, card, html, notice, tile, tiles } from "./dom.js";
+import { cents, change, clock, count, money, number, percent, share, someOf } from "./format.js";
+import { numeric, table } from "./table.js";
+
+const MOST_LIMITS = 6;
+const FIGURES = [
+  ["Balancing cost, c", "balancing_cost", money],
+  ["Peak, kW", "peak_kw", number],
+  ["Peak to average", "peak_to_average", (ratio) => number(ratio, 2)],
+  ["Losses, kWh", "losses_kwh", (kwh) => number(kwh, 2)],
+  ["Worst line loading", "worst_line_loading", percent],
+  ["Lowest voltage, V", "min_voltage_v", number],
+  ["Highest voltage, V", "max_voltage_v", number],
+  ["All bills, c", "bills", money],
+  ["Operator's profit, c", "profit", money],
+];
+
+export function comparisonCard(result) {
+  const rows = FIGURES.map(([title, key, show]) => {
+    return { title, show, before: result.uncoordinated[key], after: result.agreed[key] };
+  });
+  const columns = [
+    { title: "Figure", value: (row) => row.title },
+    numeric("Alone", (row) => row.show(row.before)),
+    numeric("Agreed", (row) => row.show(row.after)),
+    numeric("Change", (row) => change(row.before, row.after)),
+  ];
+  return card("Before and after", table(columns, rows.filter((row) => row.before !== null && row.after !== null)));
+}
+
+function safetyTile({ within_limits, agreed }) {
+  const volts = `${number(agreed.min_voltage_v, 0)}–${number(agreed.max_voltage_v, 0)} V`;
+  const lines = agreed.worst_line_loading === null ? "No line has a rating" : `Lines up to ${percent(agreed.worst_line_loading)}`;
+  const [verdict, tone] = within_limits ? ["Within limits", "good"] : ["Limits exceeded", "bad"];
+  return tile("Is the day safe?", verdict, `${lines}, ${volts}`, tone);
+}
+
+export function savingTile(label, before, after, what) {
+  const saved = before - after;
+  const by = `${percent(Math.abs(share(saved, before) ?? NaN))} ${saved < 0 ? "more" : "less"}`;
+  return tile(label, cents(saved), share(saved, before) === null ? `No ${what} before` : `${by} ${what}`);
+}
+
+export const outcomeTiles = (result, ...more) =>
+  tiles(
+    safetyTile(result),
+    savingTile("Operator saves", result.uncoordinated.balancing_cost, result.balancing_cost, "balancing cost"),
+    savingTile("Homes save", result.uncoordinated.bills, result.agreed.bills, "to pay"),
+    more,
+  );
+
+function describeLimit({ kind, place, phases, limit, worst, slots }) {
+  const where = `${place}, ${phases.length > 1 ? "phases" : "phase"} ${phases}`;
+  const allowed = `${number(worst)} V where at ${kind === "min_voltage" ? "least" : "most"} ${number(limit)} V is allowed`;
+  const rated = `${number(worst)} A${kind === "reverse_current" ? " towards the source" : ""} on a rating of ${number(limit)} A`;
+  const what = kind.endsWith("voltage") ? `Bus ${where}: ${allowed}` : `Line ${where}: ${rated}`;
+  return `${what}, at ${someOf(slots.map(clock), 6)}`;
+}
+
+export function limitList(limits) {
+  const more = limits.length > MOST_LIMITS ? [`and ${count(limits.length - MOST_LIMITS, "other limit")}`] : [];
+  return bullets([...limits.slice(0, MOST_LIMITS).map(describeLimit), ...more]);
+}
+
+export function exceededNotice(result, ...more) {
+  if (result.within_limits) return null;
+  const advice = result.agreed.within_limits
+    ? "The agreed schedules keep the limits, but homes that have not confirmed may follow other plans. " +
+      "Bring their agents back: the commit is repeated until they confirm it."
+    : "No schedules were found that keep every limit, so the least bad were committed. Check these ratings in " +
+      "operator.toml. If they are right, ask the homes there for wider windows, or relieve the feeder at " +
+      "these times. Then negotiate the day again.";
+  return notice("bad", "Limits exceeded", limitList(result.exceeded_limits), html("p", {}, advice), more);
+}
+
+export function warningsNotice(warnings) {
+  return warnings.length > 0 && notice("warn", count(warnings.length, "warning"), bullets(warnings.slice(0, 10)));
+}
+
+export function howItEnded({ rounds, converged, method, incentives }) {
+  const scheme = incentives === "none" ? "no" : incentives;
+  return `${count(rounds, "round")}${converged ? "" : " (the limit)"}, ${method} method, ${scheme} incentives`;
+}

@@ -1,0 +1,101 @@
+// The feeder at a chosen slot, before and after, and its lines and voltages through the day.
+
+import { get } from "../api.js";
+import { currentChart, sectionName, voltageChart, worstLoadingChart } from "../charts/feeder.js";
+import { chart } from "../charts/plot.js";
+import { isOver, loadingOf, tree, treeKey } from "../charts/tree.js";
+import { badge, box, card, html, put, quiet } from "../parts/dom.js";
+import { count, number, percent, slotLabels } from "../parts/format.js";
+import { scrubber } from "../parts/scrubber.js";
+import { numeric, pagedTable } from "../parts/table.js";
+import { heading, noResultNotice } from "./status.js";
+
+const SIDES = { uncoordinated: "Uncoordinated", agreed: "Agreed" };
+
+/** Where the agreed plan breaks a limit, or else where the homes alone would have loaded the feeder most. */
+function mostTellingSlot(result, rated) {
+  if (result.exceeded_limits.length) return result.slots.indexOf(result.exceeded_limits[0].slots[0]);
+  const stress = result.uncoordinated.total_kw.map((kw, slot) =>
+    rated.length ? Math.max(...rated.map((section) => loadingOf(section, "uncoordinated", slot))) : Math.abs(kw),
+  );
+  return stress.indexOf(Math.max(...stress));
+}
+
+function verdict(rated, side, slot) {
+  if (!rated.length) return badge("plain", "No ratings");
+  const loadings = rated.map((section) => loadingOf(section, side, slot));
+  const [over, worst] = [loadings.filter(isOver).length, percent(Math.max(...loadings))];
+  return over ? badge("bad", `${count(over, "line")} over, up to ${worst}`) : badge("good", `Lines up to ${worst}`);
+}
+
+function lineTable(onChoose) {
+  const name = (text, row) => html("button", { class: "link", onclick: () => onChoose(row.section) }, text);
+  const loading = (value) => (isOver(value) ? badge("bad", percent(value)) : percent(value));
+  const columns = [
+    { title: "Line", value: (row) => sectionName(row.section), show: name },
+    numeric("Rating, A", (row) => row.section.limit_a, (amps) => number(amps), { wideOnly: true }),
+    numeric("Agreed, A", (row) => row.section.agreed_a[row.slot], (amps) => number(amps), { wideOnly: true }),
+    numeric("Alone", (row) => row.before, loading),
+    numeric("Agreed", (row) => row.after, loading),
+  ];
+  return pagedTable(columns, [], 10);
+}
+
+function linesAt(sections, slot) {
+  const rows = sections.map((section) => {
+    return { section, slot, before: loadingOf(section, "uncoordinated", slot), after: loadingOf(section, "agreed", slot) };
+  });
+  const worst = (row) => Math.max(row.before, row.after);
+  return rows.sort((a, b) => isOver(b.after) - isOver(a.after) || worst(b) - worst(a));
+}
+
+export async function feederView(situation) {
+  const { result } = situation;
+  if (!result) return { content: [heading(situation, "Feeder"), noResultNotice(situation)] };
+  const feeder = await get(["negotiations", result.id, "feeder"]);
+  const [rated, labels] = [feeder.sections.filter((section) => section.limit_a), slotLabels(result.slots)];
+  const sides = Object.keys(SIDES).map((side) => ({ side, tree: tree(feeder, side, choose), verdict: html("span") }));
+  const [loading, voltage, lines, linesTitle] = [chart(), chart(), lineTable(choose), html("span")];
+  const whole = html("button", { hidden: true, onclick: () => choose(null) }, "Back to the whole feeder");
+  let [slot, chosen] = [0, null];
+
+  function draw() {
+    const section = chosen ?? (rated.length ? null : feeder.sections[0]);
+    const atEnd = feeder.buses.filter((bus) => bus.bus === chosen?.to_bus);
+    for (const each of sides) {
+      each.tree.show(slot, chosen);
+      put(each.verdict, verdict(rated, each.side, slot));
+    }
+    loading.hidden = !feeder.sections.length;
+    loading.show({ ...(section ? currentChart(result, section) : worstLoadingChart(result, rated)), marker: slot + 0.5 });
+    voltage.show({ ...voltageChart(result, feeder, atEnd.length ? atEnd : feeder.buses), marker: slot + 0.5 });
+  }
+
+  function choose(section) {
+    chosen = section;
+    whole.hidden = !section;
+    draw();
+    loading.scrollIntoView({ block: "nearest" });
+  }
+
+  function onMove(position) {
+    slot = position;
+    put(linesTitle, `Lines at ${labels[slot]}`);
+    lines.setRows(linesAt(feeder.sections, slot));
+    draw();
+  }
+
+  const describe = (position) => `Slot at ${labels[position]}`;
+  const slider = scrubber({ label: "Slot", last: labels.length - 1, start: mostTellingSlot(result, rated), describe, onMove });
+  const trees = sides.map((each) => box("card", box("row", html("h2", {}, SIDES[each.side]), each.verdict), each.tree.element));
+  const hint = quiet("Choose a line, here or in a tree, to see its day. Lines in a row that carry the same current count as one.");
+  return {
+    content: [
+      heading(situation, "Feeder", whole),
+      box("card", slider.element, treeKey()),
+      box("pair", trees),
+      box("pair", loading, voltage),
+      card(linesTitle, hint, lines.element),
+    ],
+  };
+}

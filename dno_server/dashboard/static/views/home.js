@@ -1,0 +1,100 @@
+// One home: its bill, its load and prices, and its offers beside the operator's targets.
+
+import { ApiError } from "../api.js";
+import { homeLoadChart, priceCharts, timeAxis } from "../charts/day.js";
+import { LOOKS, chart, steadyRange } from "../charts/plot.js";
+import { meetingChart, mostMovedSlot } from "../charts/rounds.js";
+import { box, html, put, select, tile, tiles } from "../parts/dom.js";
+import { cents, moment, slotLabels } from "../parts/format.js";
+import { savingTile } from "../parts/outcome.js";
+import { scrubber } from "../parts/scrubber.js";
+import { catchUp, dayOf } from "../situation.js";
+import { agentOf, billOf, partOf, presenceOf } from "./homes.js";
+import { heading, noRoundsNotice } from "./status.js";
+
+function agentTile(presence, timeZone) {
+  if (!presence) return tile("Agent now", agentOf(presence), "No longer in operator.toml");
+  const heard = presence.last_heard ? `last heard ${moment(presence.last_heard, timeZone)}` : "not heard since the server started";
+  const place = `Bus ${presence.bus}, phase ${presence.phase}`;
+  return tile("Agent now", agentOf(presence), presence.online ? place : `${place}; ${heard}`, presence.online ? "good" : "warn");
+}
+
+function billTiles(result, id) {
+  const [home, part] = [billOf(result, id), partOf(result, id)];
+  const offer = home.offer_round === null ? "Never heard; counted at its forecast" : `On its offer of round ${home.offer_round}`;
+  return [
+    tile("This day", part, offer, part === "Confirmed" ? "good" : "warn"),
+    tile("Bill", cents(home.bill), `Energy ${cents(home.bill + home.credit)}, less a credit of ${cents(home.credit)}`),
+    savingTile("Saving", home.uncoordinated_bill, home.bill, `than ${cents(home.uncoordinated_bill)} alone`),
+  ];
+}
+
+const offerChart = (day, course, number) => ({
+  title: `Offer and target in round ${number}`,
+  note: course[number].answered ? "The home answered." : "No new offer came, so it counts at this schedule.",
+  x: timeAxis(day),
+  y: { title: "Power drawn (kW)", range: steadyRange(course.flatMap((round) => [round.offer_kw, round.target_kw ?? []])) },
+  series: [
+    { name: "Home's offer", values: course[number].offer_kw, look: LOOKS.after },
+    ...(course[number].target_kw ? [{ name: "Operator's target", values: course[number].target_kw, look: LOOKS.other }] : []),
+  ],
+});
+
+function replay(day, course) {
+  const [offer, meeting] = [chart(), chart()];
+  const slots = select({ "aria-label": "Slot", onchange: () => onMove(round) }, [...slotLabels(day.slots).entries()]);
+  let round = 0;
+  function onMove(number) {
+    round = number;
+    const slot = Number(slots.value);
+    offer.show({ ...offerChart(day, course, round), marker: slot + 0.5 });
+    meeting.show({ ...meetingChart(day, course, slot), note: "Round by round.", marker: round });
+  }
+  slots.value = mostMovedSlot(course);
+  const describe = (number) => `Round ${number} of ${course.length - 1}`;
+  const slider = scrubber({ label: "Round", last: course.length - 1, describe, onMove });
+  slider.element.append(html("label", { class: "row" }, "Slot", slots));
+  return { slider, content: [box("card", slider.element), box("pair", offer, meeting)] };
+}
+
+/** The offers and targets, and a function that brings them up to date. */
+async function courseOf(situation, id) {
+  const path = ["negotiations", situation.negotiation.id];
+  const [day, rounds, course, element] = [await dayOf(situation), [], [], box("stack")];
+  let player = null;
+  async function load(now) {
+    const grew = await catchUp(course, [...path, "homes", id, "rounds"]);
+    await catchUp(rounds, [...path, "rounds"]);
+    // Only ADMM rounds aim at a target.
+    for (const each of course) if (rounds[each.round] && rounds[each.round].phase !== "admm") each.target_kw = null;
+    if (!course.length) put(element, noRoundsNotice(now));
+    else if (!player) put(element, (player = replay(day, course)).content);
+    else if (grew) player.slider.extendTo(course.length - 1);
+  }
+  await load(situation);
+  return { element, load };
+}
+
+export async function homeView(situation) {
+  const { address, negotiation, result } = situation;
+  const [id, figures] = [address.home, html("div")];
+  const home = billOf(result, id);
+  let homesOnline = null;
+
+  async function showFigures({ neighbourhood }) {
+    if (homesOnline === neighbourhood.homes_online) return;
+    const presence = (await presenceOf(neighbourhood)).find((each) => each.id === id);
+    if (!presence && !home) throw new ApiError(404, "there is no such home");
+    homesOnline = neighbourhood.homes_online;
+    put(figures, tiles(agentTile(presence, neighbourhood.time_zone), home && billTiles(result, id)));
+  }
+
+  await showFigures(situation);
+  const course = negotiation && (home || !result) ? await courseOf(situation, id) : null;
+  const charts = home && [chart(homeLoadChart(result, home)), box("pair", priceCharts(result, home).map(chart))];
+  async function refresh(now) {
+    await showFigures(now);
+    if (negotiation?.status === "running") await course?.load(now);
+  }
+  return { content: [heading(situation, id), figures, charts, course?.element], refresh };
+}

@@ -1,0 +1,82 @@
+// The first screen: is the day safe, what was saved, who is missing.
+
+import { homeLink, link } from "../address.js";
+import { resultLoadChart } from "../charts/day.js";
+import { chart } from "../charts/plot.js";
+import { box, card, html, notice, put, quiet, tile } from "../parts/dom.js";
+import { count, dayName, number } from "../parts/format.js";
+import { comparisonCard, exceededNotice, limitList, outcomeTiles, warningsNotice } from "../parts/outcome.js";
+import { roundsView } from "./rounds.js";
+import { exportButtons, heading, noResultNotice, startButton, statusBadge } from "./status.js";
+
+const MOST_NAMES = 12;
+
+function missingTile({ homes, absent, unconfirmed }) {
+  const [all, missing] = [count(Object.keys(homes).length, "home"), absent.length + unconfirmed.length];
+  if (!missing) return tile("Who is missing?", "Nobody", `${all} confirmed`, "good");
+  const detail = `Of ${all}: ${number(absent.length, 0)} absent, ${number(unconfirmed.length, 0)} unconfirmed`;
+  return tile("Who is missing?", count(missing, "home"), detail, "warn");
+}
+
+function missingCard({ absent, unconfirmed }) {
+  function group(title, homes, meaning) {
+    const links = homes.slice(0, MOST_NAMES).map((home, position) => [position > 0 && ", ", homeLink(home)]);
+    const more = homes.length > MOST_NAMES && [" and ", link(`${homes.length - MOST_NAMES} more`, { view: "homes" })];
+    return homes.length > 0 && [html("p", {}, `${title}: `, links, more), quiet(meaning)];
+  }
+  const groups = [
+    group("Absent", absent, "They took no part and pay base prices. Bring their agents back, then negotiate again."),
+    group("Unconfirmed", unconfirmed, "They may follow their own plans. The commit is repeated until they confirm it."),
+  ];
+  return groups.some(Boolean) && card("Missing homes", groups);
+}
+
+/** The day shown need not be the next one, and a safe day must not be mistaken for it. */
+function nextDayLine({ neighbourhood, negotiation, recent }) {
+  const date = neighbourhood.next_date;
+  if (negotiation.date === date) return null;
+  const next = recent.find((each) => each.date === date && (each.in_force || each.status === "running"));
+  if (next) return box("row", "Next day:", link(dayName(date), { id: next.id }), statusBadge(next));
+  const title = html("h2", { class: "grow" }, `The next day, ${dayName(date)}, has no plan yet`);
+  return box("notice warn", box("row", title, startButton("Negotiate it", neighbourhood)));
+}
+
+function standingNotice({ negotiation, recent }) {
+  if (negotiation.status === "running") {
+    return notice("busy", "Committed", html("p", {}, "Waiting for the homes to confirm. The verdict may still change."));
+  }
+  if (negotiation.in_force) return null;
+  const newer = recent.find((each) => each.in_force && each.date === negotiation.date);
+  return notice("plain", "A later plan has replaced this one", link("See the plan in force", newer ? { id: newer.id } : { view: "history" }));
+}
+
+function resultParts(situation) {
+  const { result } = situation;
+  const feederLink = () => link("See the feeder", { view: "feeder" });
+  const binding = result.binding_limits.length > 0 && card("Limits with little to spare", limitList(result.binding_limits), feederLink());
+  const details = [missingCard(result), binding].filter(Boolean);
+  return [
+    standingNotice(situation),
+    outcomeTiles(result, missingTile(result)),
+    exceededNotice(result, feederLink()),
+    box("lead", chart(resultLoadChart(result)), comparisonCard(result)),
+    details.length > 0 && box("pair", details),
+    warningsNotice(result.warnings),
+  ];
+}
+
+export async function overview(situation) {
+  const { negotiation, result } = situation;
+  if (!negotiation) return { content: [heading(situation, situation.neighbourhood.name), noResultNotice(situation)] };
+  if (negotiation.status === "running" && !result) return roundsView(situation, null);
+
+  const nextDay = html("div");
+  function refresh(now) {
+    const line = nextDayLine(now);
+    if ((line?.textContent ?? "") !== nextDay.textContent) put(nextDay, line);
+    nextDay.hidden = !line;
+  }
+  refresh(situation);
+  const parts = result ? resultParts(situation) : noResultNotice(situation);
+  return { content: [nextDay, heading(situation, null, result && exportButtons(result)), parts], refresh };
+}

@@ -1,0 +1,63 @@
+// A negotiation round by round: live while it runs, and as a replay afterwards.
+
+import { loadChart } from "../charts/day.js";
+import { chart, steadyRange } from "../charts/plot.js";
+import { costChart, residualChart } from "../charts/rounds.js";
+import { box, html, put, quiet, tile, tiles } from "../parts/dom.js";
+import { cents, change, significant } from "../parts/format.js";
+import { scrubber } from "../parts/scrubber.js";
+import { catchUp, dayOf } from "../situation.js";
+import { heading, noRoundsNotice } from "./status.js";
+
+const PHASES = {
+  uncoordinated: ["Alone", "Each home plans for itself"],
+  admm: ["ADMM", "Homes answer the operator's targets"],
+  finishing: ["Finishing", "Homes improve on the best choice"],
+};
+
+function roundTiles(round, first) {
+  const primal = round.primal_residual_kw === null ? "–" : `${significant(round.primal_residual_kw)} kW`;
+  const dual = round.dual_residual === null ? "Only ADMM rounds have one" : `Dual ${significant(round.dual_residual)}, ρ ${significant(round.rho)}`;
+  return tiles(
+    tile("Phase", ...PHASES[round.phase]),
+    tile("Limits", round.within_limits ? "Kept" : "Exceeded", "By this round's offers", round.within_limits ? "good" : "bad"),
+    tile("Balancing cost", cents(round.balancing_cost), `${change(first.balancing_cost, round.balancing_cost)} on round 0`),
+    tile("Primal residual", primal, dual),
+  );
+}
+
+function replay(day, rounds) {
+  const [figures, load, cost, residuals] = [html("div"), chart(), chart(), chart()];
+  function onMove(number) {
+    const range = steadyRange([day.purchased_kw, ...rounds.map((round) => round.total_kw)]);
+    put(figures, roundTiles(rounds[number], rounds[0]));
+    load.show(loadChart(day, rounds[0].total_kw, rounds[number].total_kw, `Round ${number}`, range));
+    cost.show({ ...costChart(rounds), marker: number });
+    residuals.show({ ...residualChart(rounds), marker: number });
+  }
+  const describe = (number) => `Round ${number} of ${rounds.length - 1}`;
+  const slider = scrubber({ label: "Round", last: rounds.length - 1, describe, onMove });
+  const note = quiet("The plan that is committed is the best choice among all the offers, so it can beat the last round.");
+  return { slider, content: [box("card", slider.element), figures, load, box("pair", cost, residuals), note] };
+}
+
+export async function roundsView(situation, subject = "Rounds") {
+  const { negotiation } = situation;
+  if (!negotiation) return { content: [heading(situation, subject), noRoundsNotice(situation)] };
+  const [day, rounds, body] = [await dayOf(situation), [], box("stack")];
+  let player = null;
+
+  async function load(now) {
+    const grew = await catchUp(rounds, ["negotiations", negotiation.id, "rounds"]);
+    if (!rounds.length) {
+      const notice = noRoundsNotice(now);
+      if (notice.textContent !== body.textContent) put(body, notice);
+    } else if (!player) {
+      player = replay(day, rounds);
+      put(body, player.content);
+    } else if (grew) player.slider.extendTo(rounds.length - 1);
+  }
+
+  await load(situation);
+  return { content: [heading(situation, subject), body], refresh: negotiation.status === "running" ? load : null };
+}
