@@ -1,12 +1,13 @@
 """The `dno-server` command."""
 
 from dno_server.commands.check import check
+from dno_server.commands.enrolment import enrol, init_broker, revoke
 from dno_server.commands.import_feeder import import_feeder
 from dno_server.commands.serve import serve
 from interval_data.terminal import new_app, run_app
 
 app = new_app("The network operator's side: negotiates with the homes, and keeps every round.")
-for command in (serve, check, import_feeder):
+for command in (serve, check, import_feeder, init_broker, enrol, revoke):
     app.command()(command)
 
 

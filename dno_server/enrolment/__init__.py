@@ -1,0 +1,1 @@
+"""Who may use the broker: its certificate, a credential for each home and server, and their ACLs."""
