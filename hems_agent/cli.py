@@ -1,5 +1,6 @@
 """The `hems-agent` command."""
 
+from hems_agent.commands.check import check
 from hems_agent.commands.init import init
 from hems_agent.commands.plan import plan
 from hems_agent.commands.run import run
@@ -8,7 +9,7 @@ from hems_agent.commands.show import show
 from interval_data.terminal import new_app, run_app
 
 app = new_app("Plans one home's appliances, battery and PV, and negotiates with the network operator.")
-for command in (init, plan, run, show, series):
+for command in (init, plan, run, show, series, check):
     app.command()(command)
 
 
