@@ -39,7 +39,7 @@ class BrokerFolder:
             self.path.mkdir(parents=True)
             self.path.chmod(0o755)  # whatever the umask, Mosquitto has to reach its files
         with locked(self.path):
-            register = self.register() if self.is_set_up else Register(broker_url="")
+            register = self.register() if self.is_set_up else self._first_register()
             authority = self._authority(now)
             try:
                 pair = new_broker_pair(authority, broker.host, now)
@@ -95,11 +95,16 @@ class BrokerFolder:
         write_file(self.path / "passwords", register.password_file(), for_broker=True)
         write_file(self._register_file, register.model_dump_json(indent=1))
 
+    def _first_register(self) -> Register:
+        register = Register(broker_url="")
+        for name, empty in (("passwords", register.password_file()), ("acl", register.acl_file())):
+            if (path := self.path / name).exists() and path.read_bytes() != empty.encode():
+                raise InputError(f"{path}: would be overwritten; restore register.json, or name a new folder")
+        return register
+
     def _authority(self, now: dt.datetime) -> KeyPair:
         key_file, certificate_file = self.path / "ca.key", self.path / "ca.crt"
         if not self.is_set_up and not certificate_file.exists():
-            if strangers := [name for name in ("passwords", "acl", "broker.key") if (self.path / name).exists()]:
-                raise InputError(f"{self.path / strangers[0]}: would be overwritten; name a new folder")
             authority = new_authority(now)
             write_file(key_file, authority.key_pem)
             write_file(certificate_file, authority.certificate_pem, public=True)
