@@ -2,10 +2,21 @@
 
 import datetime as dt
 import difflib
+import re
+import unicodedata
 import zoneinfo
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainSerializer, PlainValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
 
 from interval_data.window import DAY_MINUTES, Window, parse_minute
 
@@ -19,6 +30,14 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _true_is_no_number(cls, value: object, validate: ValidatorFunctionWrapHandler) -> object:
+        validated = validate(value)
+        if isinstance(value, bool) and not isinstance(validated, bool):
+            raise ValueError(f"should be a number, not {str(value).lower()}")
+        return validated
+
 
 def suggestion(word: str, known: list[str]) -> str:
     close = difflib.get_close_matches(word, known, n=1) or difflib.get_close_matches(word.lower(), known, n=1)
@@ -30,10 +49,12 @@ def _number_as_text(value: object) -> object:
 
 
 def check_name(name: str) -> str:
-    name = name.strip()
+    # Two names that look the same must be the same, whichever keyboard or web page they came from.
+    name = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", unicodedata.normalize("NFC", name)).strip()
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         raise ValueError(f"a name has 1 to {MAX_NAME_LENGTH} characters")
-    if not name.isprintable() or "/" in name or "\\" in name or name in (".", ".."):
+    joined = re.sub("(?<=.)[\u200c\u200d](?=.)", "", name)  # emoji and Persian need joiners
+    if not joined.isprintable() or "/" in name or "\\" in name or name in (".", ".."):
         raise ValueError(f"{name!r} cannot be a name: leave out slashes and control characters")
     return name
 
@@ -72,7 +93,8 @@ def at_most(ceiling: float, unit: str, small_unit: str) -> AfterValidator:
     def check(value: float) -> float:
         if value > ceiling:
             raise ValueError(
-                f"{value:g} {unit} is more than the {ceiling:g} allowed; if that is {small_unit}, write {value / 1000:g}"
+                f"{value:g} {unit} is more than the {ceiling:g} allowed; "
+                f"if that is {small_unit}, write {value / 1000:g}"
             )
         return value
 

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from interval_data.fields import suggestion
 from interval_data.problems import Problems
-from interval_data.text import read_text
+from interval_data.text import decode, read_bytes
 
 MAX_SETTINGS_BYTES = 8_000_000
 Model = TypeVar("Model", bound=BaseModel)
@@ -27,7 +27,11 @@ def read_settings(path: Path, model: type[Model], problems: Problems) -> Model |
     """
     tables = None
     with problems.at():
-        tables = _parse(read_text(path, MAX_SETTINGS_BYTES), problems)
+        content = read_bytes(path, MAX_SETTINGS_BYTES)
+        text = decode(content)
+        tables = _parse(text, problems)
+        if tables and (guessed := _guessed_text(content, tables)):
+            problems.warn("", f"the file is not UTF-8, so {guessed!r:.80} may be misread; save it as UTF-8")
     reported = False
     while tables is not None:
         try:
@@ -43,9 +47,21 @@ def read_settings(path: Path, model: type[Model], problems: Problems) -> Model |
     return None
 
 
+def _guessed_text(content: bytes, tables: dict[str, Any]) -> str | None:
+    """The first accented value of a file in a legacy code page, which nothing in the file names."""
+    if b"\0" in content or content.decode("utf-8", errors="ignore").encode() == content:  # UTF-16, or UTF-8
+        return None
+    return next((text for text in re.findall("'([^']*)'", repr(tables)) if not text.isascii()), None)
+
+
 def _parse(text: str, problems: Problems) -> dict[str, Any] | None:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:  # text copied from a web page is often spaced with non-breaking spaces
+            text = text.replace("\u00a0", " ")
+            return tomllib.loads(text)
     except RecursionError:
         problems.add("", "not valid TOML: it is nested too deeply")
     except tomllib.TOMLDecodeError as error:
@@ -59,7 +75,7 @@ def _parse(text: str, problems: Problems) -> dict[str, Any] | None:
 def _syntax_hint(line: str) -> str:
     for pattern, hint in (
         ("[“”‘’]", 'use straight quotes (")'),
-        ("\u00a0", "the line holds a non-breaking space"),
+        ("^```", "leave out the lines of backquotes"),
         (r"=\s*-?\d+,\d+\s*(#|$)", "use a decimal point, not a comma"),
         (r'"[^"]*\\', "write a path with / in place of \\"),
         (r"=\s*[\d.]+\s*[A-Za-z%]", "give the number without a unit"),

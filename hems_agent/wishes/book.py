@@ -13,12 +13,13 @@ from pydantic import BaseModel, ValidationError
 
 from hems_agent.household import build_household
 from hems_agent.planner.devices import Household
-from hems_agent.settings import BatterySettings, load_home_settings
+from hems_agent.settings import BatterySettings, HomeSettings
 from hems_agent.state import AgentState, write_atomically
 from hems_agent.wishes.charge import soc_at
 from hems_agent.wishes.model import Reading, Wishes
 from interval_data.day import Day
-from interval_data.problems import Problems
+from interval_data.problems import InputError, Problems
+from interval_data.settings import read_settings
 
 log = logging.getLogger(__name__)
 KEPT_ENTRIES = 40
@@ -74,10 +75,11 @@ class WishBook:
 
     def household(self, config: Path, day: Day, negotiation: str | None, state: AgentState) -> Household:
         """The home as its file is now, with that day's wishes. They stay waiting if the file has a mistake."""
-        settings = load_home_settings(config)
+        problems = Problems(str(config))
+        if not (settings := read_settings(config, HomeSettings, problems)):
+            raise InputError(*problems.errors)
         known = self._entry(day.date, negotiation) if negotiation else None
         entry = known or self._new_entry(day, negotiation, settings.battery, state)
-        problems = Problems(str(config))
         home = build_household(
             settings, day, config.parent, problems, forecast=True, wishes=entry.wishes, start_soc=entry.start_soc
         )
