@@ -97,7 +97,7 @@ def _battery(home: Household, schedule: Schedule) -> dict[str, list[float]] | No
     """Energy is at the edges of the slots, from the start of the day."""
     if not (battery := home.battery):
         return None
-    series = {}
+    series: dict[str, list[float]] = {}
     for side, plan in (("uncoordinated", schedule.uncoordinated_plan), ("agreed", schedule.plan)):
         energy_kwh = battery.energy_kwh(np.array(plan.battery_kw), home.day.slot_hours)
         series |= {f"{side}_kw": plan.battery_kw, f"{side}_kwh": [battery.initial_kwh, *energy_kwh.tolist()]}

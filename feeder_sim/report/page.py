@@ -12,7 +12,7 @@ from dno_server.dashboard.assets import STATIC, plotly_script
 
 _OWN = Path(__file__).with_name("static")
 _FOLDERS = {"dashboard": STATIC, "report": _OWN}
-_IMPORT = re.compile(r'^(import .* from )"(.+)";$', re.MULTILINE)
+_IMPORT = re.compile(r'( from )"(.+\.js)";$', re.MULTILINE)
 
 
 def render(data: dict[str, Any]) -> str:

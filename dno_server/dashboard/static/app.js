@@ -16,11 +16,18 @@ import { overview } from "./views/overview.js";
 import { roundsView } from "./views/rounds.js";
 import { signInForm } from "./views/sign_in.js";
 import { openStartDialog } from "./views/start.js";
-import { statusOf } from "./views/status.js";
+import { emptyView, statusOf } from "./views/status.js";
 
 const [RUNNING_POLL_MS, IDLE_POLL_MS] = [700, 4000];
 const TABS = { overview: "Overview", rounds: "Rounds", feeder: "Feeder", homes: "Homes", history: "History" };
-const VIEWS = { overview, rounds: roundsView, feeder: feederView, homes: homesView, home: homeView, history: historyView };
+const VIEWS = {
+  overview,
+  rounds: roundsView,
+  feeder: feederView,
+  homes: homesView,
+  home: homeView,
+  history: historyView,
+};
 const byId = (id) => document.getElementById(id);
 const tabs = Object.entries(TABS).map(([view, title]) => html("a", { "data-view": view }, title));
 
@@ -32,7 +39,10 @@ function showFrame({ neighbourhoods, neighbourhood, negotiation }, view) {
   for (const id of ["neighbourhood", "tabs", "start"]) byId(id).hidden = false;
   byId("sign-out").hidden = !token.get();
   byId("start").onclick = () => openStartDialog(neighbourhood);
-  put(byId("neighbourhood"), neighbourhoods.map(({ name }) => new Option(name, name, false, name === neighbourhood.name)));
+  put(
+    byId("neighbourhood"),
+    neighbourhoods.map(({ name }) => new Option(name, name, false, name === neighbourhood.name)),
+  );
   for (const tab of tabs) {
     tab.href = addressOf({ view: tab.dataset.view, neighbourhood: neighbourhood.name });
     tab.ariaCurrent = tab.dataset.view === (view === "home" ? "homes" : view) ? "page" : null;
@@ -63,7 +73,8 @@ async function showSituation(situation, isLatest) {
   const name = Object.hasOwn(VIEWS, situation.address.view) ? situation.address.view : "overview";
   const [place, version] = [JSON.stringify(situation.address), versionOf(situation.negotiation)];
   if (shown?.place === place && shown.version === version) return shown.refresh?.(situation);
-  const view = await VIEWS[name](situation);
+  const hasContent = situation.negotiation || name === "homes" || name === "home";
+  const view = hasContent ? await VIEWS[name](situation) : emptyView(situation);
   if (!isLatest()) return;
   showFrame(situation, name);
   showContent(view.content);
@@ -72,8 +83,9 @@ async function showSituation(situation, isLatest) {
 }
 
 function showNotFound(error) {
+  const content = notice("warn", error.message, html("a", { href: "#" }, "Go to the latest negotiation"));
   shown = null;
-  showContent(notice("warn", error.message, html("a", { href: "#" }, "Go to the latest negotiation")));
+  if (content.textContent !== byId("view").textContent) showContent(content);
 }
 
 async function update() {

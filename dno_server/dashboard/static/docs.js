@@ -5,7 +5,8 @@ import { table } from "./parts/table.js";
 
 const code = (...children) => html("code", {}, children);
 const joined = (items, separator) => items.map((item, position) => [position > 0 && separator, item]);
-const entry = (id, summary, ...children) => html("details", { id }, html("summary", {}, summary), box("stack", children));
+const entry = (id, summary, ...children) =>
+  html("details", { id }, html("summary", {}, summary), box("stack", children));
 
 function typeOf(schema) {
   if (schema.$ref) {
@@ -45,13 +46,19 @@ function routeEntry({ path, verb, operationId, description, parameters, requestB
     description && html("p", {}, description),
     parameters && fieldTable("Parameter", parameters),
     requestBody && html("p", {}, "Body: ", contentOf(requestBody.content)),
-    Object.entries(responses).map(([status, { content }]) => html("p", {}, code(status), " ", joined(contentOf(content), ", "))),
+    Object.entries(responses).map(([status, { content }]) =>
+      html("p", {}, code(status), " ", joined(contentOf(content), ", ")),
+    ),
     security && quiet("Needs the token, if the server has one."),
   );
 }
 
 function modelEntry([name, { description, properties = {}, required = [] }]) {
-  const fields = Object.entries(properties).map(([key, schema]) => ({ name: key, schema, required: required.includes(key) }));
+  const fields = Object.entries(properties).map(([key, schema]) => ({
+    name: key,
+    schema,
+    required: required.includes(key),
+  }));
   return entry(name, code(name), description && html("p", {}, description), fieldTable("Field", fields));
 }
 
@@ -62,7 +69,9 @@ function openTarget() {
 }
 
 const { info, paths, components } = await (await fetch("openapi.json")).json();
-const routes = Object.entries(paths).flatMap(([path, verbs]) => Object.entries(verbs).map(([verb, rest]) => ({ path, verb, ...rest })));
+const routes = Object.entries(paths).flatMap(([path, verbs]) =>
+  Object.entries(verbs).map(([verb, rest]) => ({ path, verb, ...rest })),
+);
 const tagOf = (route) => route.tags?.[0] ?? "other";
 const example = `curl -H "Authorization: Bearer $TOKEN" ${new URL("api/v1/negotiations", location.href)}`;
 put(

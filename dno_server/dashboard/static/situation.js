@@ -7,7 +7,9 @@ let cached = null;
 
 /** Changes when a negotiation's result does, but not with each round. */
 export const versionOf = (negotiation) =>
-  JSON.stringify(["id", "status", "balancing_cost", "missing_homes", "in_force", "rounds_pruned"].map((key) => negotiation?.[key]));
+  JSON.stringify(
+    ["id", "status", "balancing_cost", "missing_homes", "in_force", "rounds_pruned"].map((key) => negotiation?.[key]),
+  );
 
 /** A result can run to megabytes, so it is fetched again only when its summary has changed. */
 async function negotiationOf(id, summary) {
@@ -33,7 +35,12 @@ export async function loadSituation(address) {
   const neighbourhood = await neighbourhoodOf(address, neighbourhoods);
   const recent = (await get(["negotiations"], { neighbourhood: neighbourhood.name, limit: RECENT })).items;
   const id = address.id ?? recent[0]?.id;
-  const negotiation = id ? await negotiationOf(id, recent.find((each) => each.id === id)) : null;
+  const negotiation = id
+    ? await negotiationOf(
+        id,
+        recent.find((each) => each.id === id),
+      )
+    : null;
   const result = negotiation?.homes ? negotiation : null;
   return { address, neighbourhoods, neighbourhood, recent, negotiation, result };
 }

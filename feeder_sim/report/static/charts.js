@@ -1,7 +1,7 @@
 // The charts that only a simulation can draw. The server never sees a battery, and settles a day only once.
 
 import { beforeAndAfter, timeAxis } from "dashboard/charts/day.js";
-import { LOOKS } from "dashboard/charts/plot.js";
+import { LOOKS, logAxis, steadyRange } from "dashboard/charts/plot.js";
 
 export const batteryCharts = (day, battery) => [
   {
@@ -19,28 +19,45 @@ export const batteryCharts = (day, battery) => [
 ];
 
 const strictnessAxis = (sweep) => ({ title: "Strictness w", values: sweep.map((point) => point.strictness) });
-const swept = (sweep, name, key, look) => ({ name, values: sweep.map((point) => point[key]), look, mode: "lines+markers" });
+const swept = (sweep, name, key, look) => ({
+  name,
+  values: sweep.map((point) => point[key]),
+  look,
+  mode: "lines+markers",
+});
 
-export const coefficientChart = (sweep) => ({
-  title: "Reward and penalty coefficients",
-  note: "The mean over the slots in which each applies, before settlement scales the gaps.",
-  x: strictnessAxis(sweep),
-  y: { title: "Size of σ (× balancing price)", type: "log", dtick: 1 },
-  series: [
+export function coefficientChart(sweep) {
+  const series = [
     swept(sweep, "Import reward", "reward", LOOKS.after),
     swept(sweep, "Import penalty", "penalty", LOOKS.before),
     swept(sweep, "Feed-in reward", "feed_in_reward", LOOKS.other),
-  ],
-});
+  ];
+  return {
+    title: "Reward and penalty coefficients",
+    note: "The mean over the slots in which each applies, before settlement scales the gaps.",
+    x: strictnessAxis(sweep),
+    y: logAxis("Size of σ (× balancing price)", series),
+    series,
+  };
+}
 
 /** `key` is "bills" or "profit". */
-export const sweepChart = (sweep, uncoordinated, key) => ({
-  title: key === "bills" ? "All bills against w" : "The operator's profit against w",
-  note: "With an unlimited rebate share.",
-  x: strictnessAxis(sweep),
-  y: { title: key === "bills" ? "Bills (c)" : "Profit (c)" },
-  series: [
-    { name: "Uncoordinated", values: sweep.map(() => uncoordinated[key]), look: LOOKS.before },
-    swept(sweep, "Agreed", key, LOOKS.after),
-  ],
-});
+export function sweepChart(sweep, uncoordinated, key) {
+  // Rewards grow as exp(1/w), so the smallest w would flatten the rest of the curve.
+  const reach = 2 * Math.max(Math.abs(uncoordinated.bills), Math.abs(sweep.at(-1)[key] - uncoordinated[key]));
+  const inView = sweep.map((point) => point[key]).filter((value) => Math.abs(value - uncoordinated[key]) <= reach);
+  const cut = inView.length < sweep.length;
+  return {
+    title: key === "bills" ? "All bills against w" : "The operator's profit against w",
+    note: `With an unlimited rebate share.${cut ? " Small w is off the scale: see Numbers." : ""}`,
+    x: strictnessAxis(sweep),
+    y: {
+      title: key === "bills" ? "Bills (c)" : "Profit (c)",
+      range: cut ? steadyRange([inView, [uncoordinated[key]]]) : undefined,
+    },
+    series: [
+      { name: "Uncoordinated", values: sweep.map(() => uncoordinated[key]), look: LOOKS.before },
+      swept(sweep, "Agreed", key, LOOKS.after),
+    ],
+  };
+}

@@ -39,7 +39,11 @@ function scaling({ gap_factor }) {
 
 function performance() {
   const [{ battery }] = data.homes;
-  const saving = numeric("Saving", (row) => share(row.alone - row.global, row.alone), (value) => percent(value, 1));
+  const saving = numeric(
+    "Saving",
+    (row) => share(row.alone - row.global, row.alone),
+    (value) => percent(value, 1),
+  );
   const totals = `All bills: ${money(result.uncoordinated.bills)} c alone, ${money(result.agreed.bills)} c agreed.`;
   return section(
     "Coordination with global incentives",
@@ -47,9 +51,13 @@ function performance() {
     box("lead", chart({ ...resultLoadChart(result), title: "Figure 6. Load on the feeder" }), comparisonCard(result)),
     figure(7, ...priceCharts(result, data.homes[0].global)),
     billTable("Table 2. Bills before and after", totals, [numeric("Agreed, c", (row) => row.global, money), saving]),
-    data.sections.length ? figure(8, ...data.sections.map((each) => currentChart(result, each))) : missing(8, "No line carries current."),
+    data.sections.length
+      ? figure(8, ...data.sections.map((each) => currentChart(result, each)))
+      : missing(8, "No line carries current."),
     figure(9, ...homeLoads("global")),
-    battery ? figure(10, ...batteryCharts(result, battery).map(ofHome(data.homes[0]))) : missing(10, "No home has a battery."),
+    battery
+      ? figure(10, ...batteryCharts(result, battery).map(ofHome(data.homes[0])))
+      : missing(10, "No home has a battery."),
   );
 }
 
@@ -57,7 +65,10 @@ const convergence = () =>
   section(
     "Convergence",
     "Each home is shown in the slot where it moved most. Only ADMM rounds have targets and residuals.",
-    figure(11, ...data.homes.map((home) => ofHome(home)(meetingChart(result, home.course, mostMovedSlot(home.course))))),
+    figure(
+      11,
+      ...data.homes.map((home) => ofHome(home)(meetingChart(result, home.course, mostMovedSlot(home.course)))),
+    ),
     figure(12, billsChart(rounds), residualChart(rounds), costChart(rounds)),
   );
 
@@ -81,7 +92,10 @@ function individualIncentives() {
       ? `The day was negotiated again: ${howItEnded(individual)}.`
       : "This method settles after the negotiation, so the schedules are those above, and only prices and bills differ.";
   const totals = `All bills: ${money(result.agreed.bills)} c with global incentives, ${money(individual.agreed.bills)} c with individual.`;
-  const columns = [numeric("Global, c", (row) => row.global, money), numeric("Individual, c", (row) => row.individual, money)];
+  const columns = [
+    numeric("Global, c", (row) => row.global, money),
+    numeric("Individual, c", (row) => row.individual, money),
+  ];
   return section(
     "Individual incentives",
     `Each home's prices follow its own shift. ${schedules} ${scaling(individual)}`,
@@ -105,7 +119,11 @@ put(
   outcomeTiles(result),
   exceededNotice(result),
   warningsNotice(data.warnings),
-  section("The day ahead", "What the operator bought, and the prices that it announced.", figure(5, purchaseChart(result), basePriceChart(result))),
+  section(
+    "The day ahead",
+    "What the operator bought, and the prices that it announced.",
+    figure(5, purchaseChart(result), basePriceChart(result)),
+  ),
   performance(),
   convergence(),
   strictness(),

@@ -51,7 +51,10 @@ export const basePriceChart = (day) =>
 
 /** The import price and the feed-in price, as announced and as charged to one home. */
 export const priceCharts = (day, home) =>
-  [["Import price", "import_price"], ["Feed-in price", "feed_in_price"]].map(([title, key]) =>
+  [
+    ["Import price", "import_price"],
+    ["Feed-in price", "feed_in_price"],
+  ].map(([title, key]) =>
     prices(title, day, [
       { name: "Base", values: day[key], look: LOOKS.before },
       { name: "Adjusted", values: home[key], look: LOOKS.after },

@@ -20,7 +20,12 @@ export const currentChart = (day, section) => ({
 
 /** `sections` all have a rating. */
 export function worstLoadingChart(day, sections) {
-  const worst = (key) => bySlot(day, Math.max, sections.map((each) => each[key].map((a) => (100 * a) / each.limit_a)));
+  const worst = (key) =>
+    bySlot(
+      day,
+      Math.max,
+      sections.map((each) => each[key].map((a) => (100 * a) / each.limit_a)),
+    );
   return {
     title: "Line loading",
     note: "The most loaded line in each slot.",
@@ -32,9 +37,16 @@ export function worstLoadingChart(day, sections) {
 
 export function voltageChart(day, feeder, buses) {
   const extremes = (name, key, look) =>
-    [["highest", Math.max], ["lowest", Math.min]].map(([side, pick]) => {
-      const values = bySlot(day, pick, buses.map((bus) => bus[key][`${side}_v`]));
-      return { name: `${name}, ${side}`, values, look };
+    [
+      ["highest", Math.max],
+      ["lowest", Math.min],
+    ].map(([side, pick]) => {
+      const values = bySlot(
+        day,
+        pick,
+        buses.map((bus) => bus[key][`${side}_v`]),
+      );
+      return { name, heading: `${name}, ${side}`, values, look, legendgroup: name, showlegend: side === "highest" };
     });
   return {
     title: buses.length === 1 ? `Voltage at bus ${buses[0].bus}` : "Voltage at the homes",
@@ -44,8 +56,8 @@ export function voltageChart(day, feeder, buses) {
     series: [
       ...extremes("Uncoordinated", "uncoordinated", LOOKS.before),
       ...extremes("Agreed", "agreed", LOOKS.after),
-      ...level(day, "Upper limit", feeder.max_voltage_v),
-      ...level(day, "Lower limit", feeder.min_voltage_v),
+      ...level(day, "Limit", feeder.max_voltage_v, { heading: "Upper limit" }),
+      ...level(day, "Limit", feeder.min_voltage_v, { heading: "Lower limit", showlegend: !feeder.max_voltage_v }),
     ],
   };
 }

@@ -1,7 +1,7 @@
 // The one place that calls Plotly. A chart is described by { title, note, x, y, series, marker }:
 //
 //   x       { title, values, ... }   the rest goes to Plotly's axis, as does all of y but its title
-//   series  [{ name, values, look }]
+//   series  [{ name, values, look, ... }]   a `heading` replaces the name in the table of numbers
 //   marker  an x at which to draw a vertical line
 //
 // Plotly reads markup in its labels, so users' names belong in `title` and `note`, which stay in the DOM.
@@ -28,6 +28,7 @@ function layoutOf({ x, y, marker }, width, height) {
     gridcolor: "#e9edf1",
     zerolinecolor: "#b9c3cd",
     separatethousands: true,
+    ticklabelstandoff: 4,
     ...rest,
   });
   const upright = { type: "line", x0: marker, x1: marker, yref: "paper", y0: 0, y1: 1 };
@@ -37,9 +38,9 @@ function layoutOf({ x, y, marker }, width, height) {
     margin: { l: 52, r: 18, t: 30, b: 40 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#3d4a58" },
     xaxis: axis(x),
-    yaxis: axis({ hoverformat: y.type === "log" ? ".3~g" : ",.2f", exponentformat: "none", ...y }),
+    yaxis: axis({ hoverformat: ",.2f", exponentformat: "none", ...y }),
     showlegend: true,
-    legend: { orientation: "h", x: 0, xref: "container", y: 1.02, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", tracegroupgap: 0, traceorder: "normal" },
     hovermode: "x unified",
     hoverlabel: { namelength: -1 },
     dragmode: false,
@@ -47,7 +48,7 @@ function layoutOf({ x, y, marker }, width, height) {
   };
 }
 
-function traceOf({ name, values, look, ...rest }, x) {
+function traceOf({ name, heading, values, look, ...rest }, x) {
   const line = { ...look.line, shape: x.steps ? "hv" : "linear" };
   // Steps have one more edge than values: the last value holds to the end of its slot.
   const y = x.steps ? [...values, values.at(-1)] : values;
@@ -56,7 +57,7 @@ function traceOf({ name, values, look, ...rest }, x) {
 
 function numbersOf({ x, series }) {
   const show = (value) => (value && Math.abs(value) < 0.1 ? significant(value) : number(value, 2));
-  const columns = series.map(({ name, values }) => numeric(name, (row) => values[row], show));
+  const columns = series.map(({ name, heading = name, values }) => numeric(heading, (row) => values[row], show));
   const first = { title: x.title, value: (row) => String(x.values[row]) };
   return pagedTable([first, ...columns], [...series[0].values.keys()], 12).element;
 }
@@ -83,7 +84,10 @@ class Chart extends HTMLElement {
   show(description) {
     this.#description = description;
     put(this.#caption, description.title, description.note && quiet(description.note));
-    this.#plot.setAttribute("aria-label", `Chart: ${description.y.title} by ${description.x.title}. Its numbers follow.`);
+    this.#plot.setAttribute(
+      "aria-label",
+      `Chart: ${description.y.title} by ${description.x.title}. Its numbers follow.`,
+    );
     this.#tabulate();
     this.#drawSoon();
     return this;
@@ -108,6 +112,13 @@ customElements.define("feeder-chart", Chart);
 
 /** An element. Its `show(description)` redraws it. */
 export const chart = (description) => (description ? new Chart().show(description) : new Chart());
+
+/** With ticks at 1, 2 and 5, or only at powers of ten if the series span many. Zero has no place on it. */
+export function logAxis(title, series) {
+  const values = series.flatMap((each) => each.values).filter((value) => value > 0);
+  const dtick = Math.max(...values) / Math.min(...values) > 500 ? 1 : "D2";
+  return { title, type: "log", dtick, tickformat: ",.4~g", hoverformat: ",.4~g" };
+}
 
 /** A range that holds all of the lists and zero, so that an axis stands still during a replay. */
 export function steadyRange(lists) {

@@ -1,7 +1,7 @@
 // Charts over the rounds of a negotiation. Round 0 is the uncoordinated plans.
 
 import { slotLabels } from "../parts/format.js";
-import { LOOKS } from "./plot.js";
+import { LOOKS, logAxis } from "./plot.js";
 
 const roundAxis = (numbers) => ({ title: "Round", values: numbers, dtick: numbers.length < 8 ? 1 : undefined });
 const axisOf = (rounds) => roundAxis(rounds.map((round) => round.number));
@@ -34,17 +34,18 @@ export const billsChart = (rounds) => ({
 });
 
 export function residualChart(rounds) {
-  // A log axis has no place for zero, and rounding noise would stretch it over sixteen decades.
+  // Rounding noise would stretch the axis over sixteen decades.
   const of = (key) => rounds.map((round) => (round[key] > 1e-9 ? round[key] : null));
+  const series = [
+    { name: "Primal (kW)", values: of("primal_residual_kw"), look: LOOKS.after, ...dots(3, "circle") },
+    { name: "Dual (c/kWh)", values: of("dual_residual"), look: LOOKS.other, ...dots(3, "square") },
+  ];
   return {
     title: "Residuals",
     note: "How far offers lie from targets (primal), and how far targets moved (dual).",
     x: axisOf(rounds),
-    y: { title: "Residual (kW, c/kWh)", type: "log", exponentformat: "power", dtick: 1 },
-    series: [
-      { name: "Primal (kW)", values: of("primal_residual_kw"), look: LOOKS.after, ...dots(3, "circle") },
-      { name: "Dual (c/kWh)", values: of("dual_residual"), look: LOOKS.other, ...dots(3, "square") },
-    ],
+    y: logAxis("Residual (kW, c/kWh)", series),
+    series,
   };
 }
 

@@ -7,7 +7,7 @@ import { layOut } from "./tree_layout.js";
 
 // The server's own allowances when it judges the limits.
 const [CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_V] = [1e-3, 0.05];
-const UNRATED = { name: "No rating", stroke: "#8794a2", width: 1.2, dash: "2 4" };
+const UNRATED = { name: "No rating", stroke: "#566372", width: 1 };
 const BANDS = [
   { name: "Under 50%", upTo: 0.5, stroke: "#9dbdd6", width: 2 },
   { name: "50–90%", upTo: 0.9, stroke: "#2f84c4", width: 3.5 },
@@ -16,12 +16,11 @@ const BANDS = [
 ];
 const MARGIN_PX = 22;
 
-export const loadingOf = (section, side, slot) => (section.limit_a ? section[`${side}_a`][slot] / section.limit_a : null);
+export const loadingOf = (section, side, slot) =>
+  section.limit_a ? section[`${side}_a`][slot] / section.limit_a : null;
 export const isOver = (loading) => loading > 1 + CURRENT_TOLERANCE;
 
-function strokeOf({ stroke, width, dash = "none" }, scale = 1) {
-  return `stroke: ${stroke}; stroke-width: ${width * scale}; stroke-dasharray: ${dash}`;
-}
+const strokeOf = ({ stroke, width }, scale = 1) => ({ stroke, "stroke-width": width * scale });
 
 function homeMark(x, y, radius, outside) {
   if (!outside) return svg("circle", { cx: x, cy: y, r: radius, fill: "#fff", stroke: "#17222e" });
@@ -31,16 +30,17 @@ function homeMark(x, y, radius, outside) {
 }
 
 export function treeKey() {
-  const entry = (name, mark) => html("span", {}, svg("svg", { width: 24, height: 16, "aria-hidden": "true" }, mark), name);
+  const entry = (name, mark) =>
+    html("span", {}, svg("svg", { width: 24, height: 16, "aria-hidden": "true" }, mark), name);
   return box(
     "row key",
-    [...BANDS, UNRATED].map((band) => entry(band.name, svg("path", { d: "M0 8H24", style: strokeOf(band) }))),
+    [...BANDS, UNRATED].map((band) => entry(band.name, svg("path", { d: "M0 8H24", ...strokeOf(band) }))),
     entry("Homes", homeMark(14, 8, 4, false)),
     entry("Voltage out of band", homeMark(14, 8, 3.5, true)),
   );
 }
 
-function isOutside(feeder, { lowest_v, highest_v }, slot) {
+export function isOutside(feeder, { lowest_v, highest_v }, slot) {
   const [low, high] = [feeder.min_voltage_v ?? -Infinity, feeder.max_voltage_v ?? Infinity];
   return lowest_v[slot] < low - VOLTAGE_TOLERANCE_V || highest_v[slot] > high + VOLTAGE_TOLERANCE_V;
 }
@@ -57,7 +57,7 @@ function gridOf({ columns, rows }, width) {
     ends: ({ column, row, fromRow, isEnd }) => ({
       x0: MARGIN_PX + column * columnPx,
       y0: 1.5 * MARGIN_PX + fromRow * rowPx,
-      x1: MARGIN_PX + (column + (isEnd && column + 1 < columns ? 0.6 : 1)) * columnPx,
+      x1: MARGIN_PX + (column + (isEnd && column + 1 < columns ? 0.5 : 1)) * columnPx,
       y1: 1.5 * MARGIN_PX + row * rowPx,
     }),
   };
@@ -74,7 +74,7 @@ function drawLine(place, grid, { side, slot, chosen, onChoose }) {
     { class: section === chosen ? "line chosen" : "line", onclick: () => onChoose(section) },
     svg("title", {}, `${sectionName(section)}: ${amps}${loading === null ? "" : `, ${percent(loading)}`}`),
     svg("path", { d, class: "target" }),
-    svg("path", { d, style: strokeOf(band, grid.scale) }),
+    svg("path", { d, ...strokeOf(band, grid.scale) }),
     grid.roomy && svg("text", { x: (x0 + x1) / 2, y: y1 - 11 }, loading === null ? amps : percent(loading)),
   );
   return { element, loading: loading ?? 0 };
@@ -113,7 +113,16 @@ export function tree(feeder, side, onChoose) {
     const source = svg("rect", square, svg("title", {}, `Source: ${feeder.source_bus}`));
     const label = `The feeder, ${side}: ${lines.filter((line) => isOver(line.loading)).length} over their rating`;
     const attributes = { height: grid.height, role: "img", "aria-label": label };
-    put(element, svg("svg", attributes, lines.map((line) => line.element), source, homes));
+    put(
+      element,
+      svg(
+        "svg",
+        attributes,
+        lines.map((line) => line.element),
+        source,
+        homes,
+      ),
+    );
   }
 
   function show(slot, chosen) {

@@ -14,6 +14,11 @@ export function put(element, ...children) {
   return element;
 }
 
+/** Leaves the same text alone, and with it the keyboard's focus. */
+export function putIfChanged(element, child) {
+  if ((child?.textContent ?? "") !== element.textContent) put(element, child);
+}
+
 export const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
@@ -23,7 +28,12 @@ export const box = (classes, ...children) => html("div", { class: classes }, chi
 export const quiet = (...children) => html("p", { class: "quiet" }, children);
 export const card = (title, ...children) => html("section", { class: "card" }, html("h2", {}, title), children);
 export const field = (label, control) => html("label", { class: "field" }, label, control);
-export const bullets = (items) => html("ul", {}, items.map((item) => html("li", {}, item)));
+export const bullets = (items) =>
+  html(
+    "ul",
+    {},
+    items.map((item) => html("li", {}, item)),
+  );
 
 // A tone is good, warn, bad, busy or plain.
 export const badge = (tone, text) => html("span", { class: `badge ${tone}` }, text);
@@ -40,4 +50,8 @@ export function tile(label, value, detail, tone) {
 
 /** Each option is [value, text]. */
 export const select = (attributes, options) =>
-  html("select", attributes, options.map(([value, text]) => html("option", { value }, text)));
+  html(
+    "select",
+    attributes,
+    options.map(([value, text]) => html("option", { value }, text)),
+  );

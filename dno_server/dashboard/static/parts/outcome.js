@@ -27,27 +27,34 @@ export function comparisonCard(result) {
     numeric("Agreed", (row) => row.show(row.after)),
     numeric("Change", (row) => change(row.before, row.after)),
   ];
-  return card("Before and after", table(columns, rows.filter((row) => row.before !== null && row.after !== null)));
+  return card(
+    "Before and after",
+    table(
+      columns,
+      rows.filter((row) => row.before !== null && row.after !== null),
+    ),
+  );
 }
 
 function safetyTile({ within_limits, agreed }) {
   const volts = `${number(agreed.min_voltage_v, 0)}–${number(agreed.max_voltage_v, 0)} V`;
-  const lines = agreed.worst_line_loading === null ? "No line has a rating" : `Lines up to ${percent(agreed.worst_line_loading)}`;
+  const lines =
+    agreed.worst_line_loading === null ? "No line has a rating" : `Lines up to ${percent(agreed.worst_line_loading)}`;
   const [verdict, tone] = within_limits ? ["Within limits", "good"] : ["Limits exceeded", "bad"];
   return tile("Is the day safe?", verdict, `${lines}, ${volts}`, tone);
 }
 
-export function savingTile(label, before, after, what) {
-  const saved = before - after;
-  const by = `${percent(Math.abs(share(saved, before) ?? NaN))} ${saved < 0 ? "more" : "less"}`;
-  return tile(label, cents(saved), share(saved, before) === null ? `No ${what} before` : `${by} ${what}`);
+export function savingTile(label, alone, agreed) {
+  const saved = share(alone - agreed, alone);
+  const detail = saved === null ? "From" : `${percent(Math.abs(saved))} ${saved < -1e-9 ? "more" : "less"} than`;
+  return tile(label, cents(alone - agreed), `${detail} ${cents(alone)} alone`);
 }
 
 export const outcomeTiles = (result, ...more) =>
   tiles(
     safetyTile(result),
-    savingTile("Operator saves", result.uncoordinated.balancing_cost, result.balancing_cost, "balancing cost"),
-    savingTile("Homes save", result.uncoordinated.bills, result.agreed.bills, "to pay"),
+    savingTile("Balancing cost saved", result.uncoordinated.balancing_cost, result.balancing_cost),
+    savingTile("Saved on homes' bills", result.uncoordinated.bills, result.agreed.bills),
     more,
   );
 
@@ -71,7 +78,8 @@ export function exceededNotice(result, ...more) {
       "Bring their agents back: the commit is repeated until they confirm it."
     : "No schedules were found that keep every limit, so the least bad were committed. Check these ratings in " +
       "operator.toml. If they are right, ask the homes there for wider windows, or relieve the feeder at " +
-      "these times. Then negotiate the day again.";
+      `these times.${result.absent.length ? " Absent homes could not help: bring their agents back." : ""} ` +
+      "Then negotiate the day again.";
   return notice("bad", "Limits exceeded", limitList(result.exceeded_limits), html("p", {}, advice), more);
 }
 

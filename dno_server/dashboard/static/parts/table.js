@@ -11,14 +11,25 @@ export const numeric = (title, value, show, more) => ({ title, value, show, nume
 
 function rowOf(columns, row) {
   const cell = ({ value, show = (text) => text }) => show(value(row), row);
-  return html("tr", {}, columns.map((column) => html("td", { class: classOf(column) }, cell(column))));
+  return html(
+    "tr",
+    {},
+    columns.map((column) => html("td", { class: classOf(column) }, cell(column))),
+  );
 }
 
 const frame = (headings, body) => box("scroll", html("table", {}, html("thead", {}, html("tr", {}, headings)), body));
 
 export function table(columns, rows) {
   const headings = columns.map((column) => heading(column, column.title));
-  return frame(headings, html("tbody", {}, rows.map((row) => rowOf(columns, row))));
+  return frame(
+    headings,
+    html(
+      "tbody",
+      {},
+      rows.map((row) => rowOf(columns, row)),
+    ),
+  );
 }
 
 function sorted(rows, column, direction) {
@@ -48,7 +59,10 @@ export function pagedTable(columns, rows, pageSize = 25) {
     page = Math.min(Math.max(wanted, 0), last);
     const first = page * pageSize;
     const shown = (sortedBy ? sorted(rows, sortedBy, direction) : rows).slice(first, first + pageSize);
-    put(body, shown.map((row) => rowOf(columns, row)));
+    put(
+      body,
+      shown.map((row) => rowOf(columns, row)),
+    );
     if (!rows.length) put(body, html("tr", {}, html("td", { colspan: columns.length }, "Nothing matches.")));
     put(position, `${number(first + 1, 0)}–${number(first + shown.length, 0)} of ${number(rows.length, 0)}`);
     // Not `disabled`, which would take the keyboard's focus away.

@@ -3,7 +3,7 @@
 import { get } from "../api.js";
 import { currentChart, sectionName, voltageChart, worstLoadingChart } from "../charts/feeder.js";
 import { chart } from "../charts/plot.js";
-import { isOver, loadingOf, tree, treeKey } from "../charts/tree.js";
+import { isOutside, isOver, loadingOf, tree, treeKey } from "../charts/tree.js";
 import { badge, box, card, html, put, quiet } from "../parts/dom.js";
 import { count, number, percent, slotLabels } from "../parts/format.js";
 import { scrubber } from "../parts/scrubber.js";
@@ -14,14 +14,21 @@ const SIDES = { uncoordinated: "Uncoordinated", agreed: "Agreed" };
 
 /** Where the agreed plan breaks a limit, or else where the homes alone would have loaded the feeder most. */
 function mostTellingSlot(result, rated) {
-  if (result.exceeded_limits.length) return result.slots.indexOf(result.exceeded_limits[0].slots[0]);
-  const stress = result.uncoordinated.total_kw.map((kw, slot) =>
-    rated.length ? Math.max(...rated.map((section) => loadingOf(section, "uncoordinated", slot))) : Math.abs(kw),
-  );
+  const [worst] = result.exceeded_limits;
+  const side = worst ? "agreed" : "uncoordinated";
+  const stress = result[side].total_kw.map((kw, slot) => {
+    if (worst && !worst.slots.includes(result.slots[slot])) return -1;
+    return rated.length ? Math.max(...rated.map((section) => loadingOf(section, side, slot))) : Math.abs(kw);
+  });
   return stress.indexOf(Math.max(...stress));
 }
 
-function verdict(rated, side, slot) {
+function voltageVerdict(feeder, side, slot) {
+  const outside = feeder.buses.filter((bus) => isOutside(feeder, bus[side], slot)).length;
+  return outside > 0 && badge("bad", `Voltage at ${outside} ${outside === 1 ? "bus" : "buses"}`);
+}
+
+function loadingVerdict(rated, side, slot) {
   if (!rated.length) return badge("plain", "No ratings");
   const loadings = rated.map((section) => loadingOf(section, side, slot));
   const [over, worst] = [loadings.filter(isOver).length, percent(Math.max(...loadings))];
@@ -33,8 +40,24 @@ function lineTable(onChoose) {
   const loading = (value) => (isOver(value) ? badge("bad", percent(value)) : percent(value));
   const columns = [
     { title: "Line", value: (row) => sectionName(row.section), show: name },
-    numeric("Rating, A", (row) => row.section.limit_a, (amps) => number(amps), { wideOnly: true }),
-    numeric("Agreed, A", (row) => row.section.agreed_a[row.slot], (amps) => number(amps), { wideOnly: true }),
+    numeric(
+      "Rating, A",
+      (row) => row.section.limit_a,
+      (amps) => number(amps),
+      { wideOnly: true },
+    ),
+    numeric(
+      "Alone, A",
+      (row) => row.section.uncoordinated_a[row.slot],
+      (amps) => number(amps),
+      { wideOnly: true },
+    ),
+    numeric(
+      "Agreed, A",
+      (row) => row.section.agreed_a[row.slot],
+      (amps) => number(amps),
+      { wideOnly: true },
+    ),
     numeric("Alone", (row) => row.before, loading),
     numeric("Agreed", (row) => row.after, loading),
   ];
@@ -43,10 +66,16 @@ function lineTable(onChoose) {
 
 function linesAt(sections, slot) {
   const rows = sections.map((section) => {
-    return { section, slot, before: loadingOf(section, "uncoordinated", slot), after: loadingOf(section, "agreed", slot) };
+    return {
+      section,
+      slot,
+      before: loadingOf(section, "uncoordinated", slot),
+      after: loadingOf(section, "agreed", slot),
+    };
   });
   const worst = (row) => Math.max(row.before, row.after);
-  return rows.sort((a, b) => isOver(b.after) - isOver(a.after) || worst(b) - worst(a));
+  const amps = (row) => row.section.agreed_a[slot];
+  return rows.sort((a, b) => isOver(b.after) - isOver(a.after) || worst(b) - worst(a) || amps(b) - amps(a));
 }
 
 export async function feederView(situation) {
@@ -54,7 +83,7 @@ export async function feederView(situation) {
   if (!result) return { content: [heading(situation, "Feeder"), noResultNotice(situation)] };
   const feeder = await get(["negotiations", result.id, "feeder"]);
   const [rated, labels] = [feeder.sections.filter((section) => section.limit_a), slotLabels(result.slots)];
-  const sides = Object.keys(SIDES).map((side) => ({ side, tree: tree(feeder, side, choose), verdict: html("span") }));
+  const sides = Object.keys(SIDES).map((side) => ({ side, tree: tree(feeder, side, choose), verdict: box("row") }));
   const [loading, voltage, lines, linesTitle] = [chart(), chart(), lineTable(choose), html("span")];
   const whole = html("button", { hidden: true, onclick: () => choose(null) }, "Back to the whole feeder");
   let [slot, chosen] = [0, null];
@@ -64,10 +93,13 @@ export async function feederView(situation) {
     const atEnd = feeder.buses.filter((bus) => bus.bus === chosen?.to_bus);
     for (const each of sides) {
       each.tree.show(slot, chosen);
-      put(each.verdict, verdict(rated, each.side, slot));
+      put(each.verdict, loadingVerdict(rated, each.side, slot), voltageVerdict(feeder, each.side, slot));
     }
     loading.hidden = !feeder.sections.length;
-    loading.show({ ...(section ? currentChart(result, section) : worstLoadingChart(result, rated)), marker: slot + 0.5 });
+    loading.show({
+      ...(section ? currentChart(result, section) : worstLoadingChart(result, rated)),
+      marker: slot + 0.5,
+    });
     voltage.show({ ...voltageChart(result, feeder, atEnd.length ? atEnd : feeder.buses), marker: slot + 0.5 });
   }
 
@@ -86,9 +118,19 @@ export async function feederView(situation) {
   }
 
   const describe = (position) => `Slot at ${labels[position]}`;
-  const slider = scrubber({ label: "Slot", last: labels.length - 1, start: mostTellingSlot(result, rated), describe, onMove });
-  const trees = sides.map((each) => box("card", box("row", html("h2", {}, SIDES[each.side]), each.verdict), each.tree.element));
-  const hint = quiet("Choose a line, here or in a tree, to see its day. Lines in a row that carry the same current count as one.");
+  const slider = scrubber({
+    label: "Slot",
+    last: labels.length - 1,
+    start: mostTellingSlot(result, rated),
+    describe,
+    onMove,
+  });
+  const trees = sides.map((each) =>
+    box("card", box("row", html("h2", {}, SIDES[each.side]), each.verdict), each.tree.element),
+  );
+  const hint = quiet(
+    "Choose a line, here or in a tree, to see its day. Lines in a row that carry the same current count as one.",
+  );
   return {
     content: [
       heading(situation, "Feeder", whole),

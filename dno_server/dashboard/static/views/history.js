@@ -8,7 +8,7 @@ import { box, html } from "../parts/dom.js";
 import { dayName, moment, money, number } from "../parts/format.js";
 import { numeric, pagedTable } from "../parts/table.js";
 import { versionOf } from "../situation.js";
-import { emptyNotice, statusBadge, statusOf } from "./status.js";
+import { statusBadge, statusOf } from "./status.js";
 
 const DAYS_CHARTED = 90;
 const saved = (row) => (row.balancing_cost === null ? null : row.uncoordinated_balancing_cost - row.balancing_cost);
@@ -25,7 +25,10 @@ const columnsOf = (timeZone) => [
 ];
 
 function daysChart(days) {
-  const series = beforeAndAfter(days.map((day) => day.uncoordinated_balancing_cost), days.map((day) => day.balancing_cost));
+  const series = beforeAndAfter(
+    days.map((day) => day.uncoordinated_balancing_cost),
+    days.map((day) => day.balancing_cost),
+  );
   return {
     title: "Balancing cost by day",
     note: "Of the plans in force.",
@@ -37,7 +40,6 @@ function daysChart(days) {
 
 export async function historyView(situation) {
   const title = html("h1", {}, "History");
-  if (!situation.negotiation) return { content: [title, emptyNotice(situation)] };
   const [table, costs] = [pagedTable(columnsOf(situation.neighbourhood.time_zone), []), chart()];
   let version = null;
 

@@ -4,7 +4,7 @@ import { ApiError } from "../api.js";
 import { homeLoadChart, priceCharts, timeAxis } from "../charts/day.js";
 import { LOOKS, chart, steadyRange } from "../charts/plot.js";
 import { meetingChart, mostMovedSlot } from "../charts/rounds.js";
-import { box, html, put, select, tile, tiles } from "../parts/dom.js";
+import { box, html, put, putIfChanged, select, tile, tiles } from "../parts/dom.js";
 import { cents, moment, slotLabels } from "../parts/format.js";
 import { savingTile } from "../parts/outcome.js";
 import { scrubber } from "../parts/scrubber.js";
@@ -14,18 +14,26 @@ import { heading, noRoundsNotice } from "./status.js";
 
 function agentTile(presence, timeZone) {
   if (!presence) return tile("Agent now", agentOf(presence), "No longer in operator.toml");
-  const heard = presence.last_heard ? `last heard ${moment(presence.last_heard, timeZone)}` : "not heard since the server started";
+  const heard = presence.last_heard
+    ? `last heard ${moment(presence.last_heard, timeZone)}`
+    : "not heard since the server started";
   const place = `Bus ${presence.bus}, phase ${presence.phase}`;
-  return tile("Agent now", agentOf(presence), presence.online ? place : `${place}; ${heard}`, presence.online ? "good" : "warn");
+  return tile(
+    "Agent now",
+    agentOf(presence),
+    presence.online ? place : `${place}; ${heard}`,
+    presence.online ? "good" : "warn",
+  );
 }
 
 function billTiles(result, id) {
   const [home, part] = [billOf(result, id), partOf(result, id)];
-  const offer = home.offer_round === null ? "Never heard; counted at its forecast" : `On its offer of round ${home.offer_round}`;
+  const offer =
+    home.offer_round === null ? "Never heard; counted at its forecast" : `On its offer of round ${home.offer_round}`;
   return [
     tile("This day", part, offer, part === "Confirmed" ? "good" : "warn"),
     tile("Bill", cents(home.bill), `Energy ${cents(home.bill + home.credit)}, less a credit of ${cents(home.credit)}`),
-    savingTile("Saving", home.uncoordinated_bill, home.bill, `than ${cents(home.uncoordinated_bill)} alone`),
+    savingTile("Saving", home.uncoordinated_bill, home.bill),
   ];
 }
 
@@ -33,14 +41,19 @@ const offerChart = (day, course, number) => ({
   title: `Offer and target in round ${number}`,
   note: course[number].answered ? "The home answered." : "No new offer came, so it counts at this schedule.",
   x: timeAxis(day),
-  y: { title: "Power drawn (kW)", range: steadyRange(course.flatMap((round) => [round.offer_kw, round.target_kw ?? []])) },
+  y: {
+    title: "Power drawn (kW)",
+    range: steadyRange(course.flatMap((round) => [round.offer_kw, round.target_kw ?? []])),
+  },
   series: [
     { name: "Home's offer", values: course[number].offer_kw, look: LOOKS.after },
-    ...(course[number].target_kw ? [{ name: "Operator's target", values: course[number].target_kw, look: LOOKS.other }] : []),
+    ...(course[number].target_kw
+      ? [{ name: "Operator's target", values: course[number].target_kw, look: LOOKS.other }]
+      : []),
   ],
 });
 
-function replay(day, course) {
+function replay(day, course, live) {
   const [offer, meeting] = [chart(), chart()];
   const slots = select({ "aria-label": "Slot", onchange: () => onMove(round) }, [...slotLabels(day.slots).entries()]);
   let round = 0;
@@ -52,7 +65,13 @@ function replay(day, course) {
   }
   slots.value = mostMovedSlot(course);
   const describe = (number) => `Round ${number} of ${course.length - 1}`;
-  const slider = scrubber({ label: "Round", last: course.length - 1, describe, onMove });
+  const start = live
+    ? course.length - 1
+    : Math.max(
+        course.findLastIndex((each) => each.target_kw),
+        0,
+      );
+  const slider = scrubber({ label: "Round", last: course.length - 1, start, describe, onMove });
   slider.element.append(html("label", { class: "row" }, "Slot", slots));
   return { slider, content: [box("card", slider.element), box("pair", offer, meeting)] };
 }
@@ -67,8 +86,8 @@ async function courseOf(situation, id) {
     await catchUp(rounds, [...path, "rounds"]);
     // Only ADMM rounds aim at a target.
     for (const each of course) if (rounds[each.round] && rounds[each.round].phase !== "admm") each.target_kw = null;
-    if (!course.length) put(element, noRoundsNotice(now));
-    else if (!player) put(element, (player = replay(day, course)).content);
+    if (!course.length) putIfChanged(element, noRoundsNotice(now));
+    else if (!player) put(element, (player = replay(day, course, !now.result)).content);
     else if (grew) player.slider.extendTo(course.length - 1);
   }
   await load(situation);

@@ -7,7 +7,15 @@ import { money } from "../parts/format.js";
 import { numeric, pagedTable } from "../parts/table.js";
 import { exportButtons, heading, onlineText } from "./status.js";
 
-const TONES = { Online: "good", Offline: "warn", Removed: "plain", Confirmed: "good", Unconfirmed: "warn", Absent: "warn", New: "plain" };
+const TONES = {
+  Online: "good",
+  Offline: "warn",
+  Removed: "plain",
+  Confirmed: "good",
+  Unconfirmed: "warn",
+  Absent: "warn",
+  New: "plain",
+};
 const toned = (text) => badge(TONES[text], text);
 
 export const presenceOf = (neighbourhood) => getAll(["neighbourhoods", neighbourhood.name, "homes"]);
@@ -24,7 +32,13 @@ export function partOf(result, id) {
 function rowsOf(presences, result) {
   const byId = new Map(presences.map((each) => [each.id, each]));
   const rows = [...new Set([...byId.keys(), ...Object.keys(result?.homes ?? {})])].map((id) => {
-    return { id, ...byId.get(id), ...billOf(result, id), agent: agentOf(byId.get(id)), part: result && partOf(result, id) };
+    return {
+      id,
+      ...byId.get(id),
+      ...billOf(result, id),
+      agent: agentOf(byId.get(id)),
+      part: result && partOf(result, id),
+    };
   });
   const urgency = (row) => 2 * (TONES[row.part] === "warn") + (row.agent === "Offline");
   return rows.sort((a, b) => urgency(b) - urgency(a));
@@ -42,7 +56,9 @@ function columnsOf(result) {
     { title: "This day", value: (row) => row.part, show: toned },
     numeric("Bill alone, c", (row) => row.uncoordinated_bill, money, { wideOnly }),
     numeric("Bill, c", (row) => row.bill, money),
-    numeric("Saving, c", (row) => (row.bill === undefined ? null : row.uncoordinated_bill - row.bill), money, { wideOnly }),
+    numeric("Saving, c", (row) => (row.bill === undefined ? null : row.uncoordinated_bill - row.bill), money, {
+      wideOnly,
+    }),
   ];
   return result ? [...always, ...settled] : always;
 }
@@ -50,12 +66,18 @@ function columnsOf(result) {
 export async function homesView(situation) {
   const { result } = situation;
   const [table, online] = [pagedTable(columnsOf(result), []), quiet()];
-  const search = html("input", { type: "search", placeholder: "Find a home, bus or status", "aria-label": "Find a home" });
+  const search = html("input", {
+    type: "search",
+    placeholder: "Find a home, bus or status",
+    "aria-label": "Find a home",
+  });
   let rows = [];
 
   function matching() {
     const text = search.value.trim().toLowerCase();
-    return rows.filter((row) => [row.id, row.bus, row.agent, row.part].some((each) => each?.toLowerCase().includes(text)));
+    return rows.filter((row) =>
+      [row.id, row.bus, row.agent, row.part].some((each) => each?.toLowerCase().includes(text)),
+    );
   }
 
   async function refresh({ neighbourhood }) {

@@ -3,7 +3,7 @@
 import { homeLink, link } from "../address.js";
 import { resultLoadChart } from "../charts/day.js";
 import { chart } from "../charts/plot.js";
-import { box, card, html, notice, put, quiet, tile } from "../parts/dom.js";
+import { box, card, html, notice, putIfChanged, quiet, tile } from "../parts/dom.js";
 import { count, dayName, number } from "../parts/format.js";
 import { comparisonCard, exceededNotice, limitList, outcomeTiles, warningsNotice } from "../parts/outcome.js";
 import { roundsView } from "./rounds.js";
@@ -43,17 +43,27 @@ function nextDayLine({ neighbourhood, negotiation, recent }) {
 
 function standingNotice({ negotiation, recent }) {
   if (negotiation.status === "running") {
-    return notice("busy", "Committed", html("p", {}, "Waiting for the homes to confirm. The verdict may still change."));
+    return notice(
+      "busy",
+      "Committed",
+      html("p", {}, "Waiting for the homes to confirm. The verdict may still change."),
+    );
   }
   if (negotiation.in_force) return null;
   const newer = recent.find((each) => each.in_force && each.date === negotiation.date);
-  return notice("plain", "A later plan has replaced this one", link("See the plan in force", newer ? { id: newer.id } : { view: "history" }));
+  return notice(
+    "plain",
+    "A later plan has replaced this one",
+    link("See the plan in force", newer ? { id: newer.id } : { view: "history" }),
+  );
 }
 
 function resultParts(situation) {
   const { result } = situation;
   const feederLink = () => link("See the feeder", { view: "feeder" });
-  const binding = result.binding_limits.length > 0 && card("Limits with little to spare", limitList(result.binding_limits), feederLink());
+  const binding =
+    result.binding_limits.length > 0 &&
+    card("Limits with little to spare", limitList(result.binding_limits), feederLink());
   const details = [missingCard(result), binding].filter(Boolean);
   return [
     standingNotice(situation),
@@ -67,13 +77,12 @@ function resultParts(situation) {
 
 export async function overview(situation) {
   const { negotiation, result } = situation;
-  if (!negotiation) return { content: [heading(situation, situation.neighbourhood.name), noResultNotice(situation)] };
   if (negotiation.status === "running" && !result) return roundsView(situation, null);
 
   const nextDay = html("div");
   function refresh(now) {
     const line = nextDayLine(now);
-    if ((line?.textContent ?? "") !== nextDay.textContent) put(nextDay, line);
+    putIfChanged(nextDay, line);
     nextDay.hidden = !line;
   }
   refresh(situation);

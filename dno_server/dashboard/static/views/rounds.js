@@ -3,7 +3,7 @@
 import { loadChart } from "../charts/day.js";
 import { chart, steadyRange } from "../charts/plot.js";
 import { costChart, residualChart } from "../charts/rounds.js";
-import { box, html, put, quiet, tile, tiles } from "../parts/dom.js";
+import { box, html, put, putIfChanged, quiet, tile, tiles } from "../parts/dom.js";
 import { cents, change, significant } from "../parts/format.js";
 import { scrubber } from "../parts/scrubber.js";
 import { catchUp, dayOf } from "../situation.js";
@@ -17,11 +17,23 @@ const PHASES = {
 
 function roundTiles(round, first) {
   const primal = round.primal_residual_kw === null ? "–" : `${significant(round.primal_residual_kw)} kW`;
-  const dual = round.dual_residual === null ? "Only ADMM rounds have one" : `Dual ${significant(round.dual_residual)}, ρ ${significant(round.rho)}`;
+  const dual =
+    round.dual_residual === null
+      ? "Only ADMM rounds have one"
+      : `Dual ${significant(round.dual_residual)}, ρ ${significant(round.rho)}`;
   return tiles(
     tile("Phase", ...PHASES[round.phase]),
-    tile("Limits", round.within_limits ? "Kept" : "Exceeded", "By this round's offers", round.within_limits ? "good" : "bad"),
-    tile("Balancing cost", cents(round.balancing_cost), `${change(first.balancing_cost, round.balancing_cost)} on round 0`),
+    tile(
+      "Limits",
+      round.within_limits ? "Kept" : "Exceeded",
+      "By this round's offers",
+      round.within_limits ? "good" : "bad",
+    ),
+    tile(
+      "Balancing cost",
+      cents(round.balancing_cost),
+      `${change(first.balancing_cost, round.balancing_cost)} on round 0`,
+    ),
     tile("Primal residual", primal, dual),
   );
 }
@@ -37,22 +49,21 @@ function replay(day, rounds) {
   }
   const describe = (number) => `Round ${number} of ${rounds.length - 1}`;
   const slider = scrubber({ label: "Round", last: rounds.length - 1, describe, onMove });
-  const note = quiet("The plan that is committed is the best choice among all the offers, so it can beat the last round.");
+  const note = quiet(
+    "The plan that is committed is the best choice among all the offers, so it can beat the last round.",
+  );
   return { slider, content: [box("card", slider.element), figures, load, box("pair", cost, residuals), note] };
 }
 
 export async function roundsView(situation, subject = "Rounds") {
   const { negotiation } = situation;
-  if (!negotiation) return { content: [heading(situation, subject), noRoundsNotice(situation)] };
   const [day, rounds, body] = [await dayOf(situation), [], box("stack")];
   let player = null;
 
   async function load(now) {
     const grew = await catchUp(rounds, ["negotiations", negotiation.id, "rounds"]);
-    if (!rounds.length) {
-      const notice = noRoundsNotice(now);
-      if (notice.textContent !== body.textContent) put(body, notice);
-    } else if (!player) {
+    if (!rounds.length) putIfChanged(body, noRoundsNotice(now));
+    else if (!player) {
       player = replay(day, rounds);
       put(body, player.content);
     } else if (grew) player.slider.extendTo(rounds.length - 1);

@@ -5,7 +5,12 @@ import { field, html, quiet } from "../parts/dom.js";
 
 export function signInForm(refused, onSignIn) {
   // A header can carry only ASCII, as every valid token is.
-  const input = html("input", { type: "password", required: true, pattern: "[ -~]+", autocomplete: "current-password" });
+  const input = html("input", {
+    type: "password",
+    required: true,
+    pattern: "[ -~]+",
+    autocomplete: "current-password",
+  });
   function onsubmit(event) {
     event.preventDefault();
     token.set(input.value.trim());

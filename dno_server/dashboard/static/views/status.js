@@ -2,14 +2,15 @@
 
 import { currentAddress, go, link } from "../address.js";
 import { download, post } from "../api.js";
-import { badge, box, html, notice, put, quiet } from "../parts/dom.js";
+import { badge, box, html, notice, put, putIfChanged, quiet } from "../parts/dom.js";
 import { count, dayName } from "../parts/format.js";
 import { howItEnded } from "../parts/outcome.js";
 import { openStartDialog } from "./start.js";
 
 export function statusOf({ status, error, in_force }) {
   if (status === "running") return { tone: "busy", text: "Running" };
-  if (status === "failed") return error === "cancelled" ? { tone: "plain", text: "Cancelled" } : { tone: "bad", text: "Failed" };
+  if (status === "failed")
+    return error === "cancelled" ? { tone: "plain", text: "Cancelled" } : { tone: "bad", text: "Failed" };
   if (status === "agreed") return { tone: in_force ? "good" : "plain", text: in_force ? "Agreed" : "Replaced" };
   return in_force ? { tone: "bad", text: "Limits exceeded" } : { tone: "plain", text: "Replaced, exceeded" };
 }
@@ -22,7 +23,11 @@ export function statusBadge(negotiation) {
 /** A button that asks the server for something, and says so beside itself if that fails. */
 function actionButton(text, action) {
   const error = html("span", { class: "error", role: "alert" });
-  const onclick = () => action().then(() => put(error), (problem) => put(error, problem.message));
+  const onclick = () =>
+    action().then(
+      () => put(error),
+      (problem) => put(error, problem.message),
+    );
   return [html("button", { onclick }, text), error];
 }
 
@@ -34,19 +39,22 @@ function cancelButton({ id }) {
 }
 
 export const exportButtons = ({ id, date }) =>
-  [["Bills CSV", "bills"], ["Schedules CSV", "schedules"]].map(([text, name]) =>
+  [
+    ["Bills CSV", "bills"],
+    ["Schedules CSV", "schedules"],
+  ].map(([text, name]) =>
     actionButton(text, () => download(["negotiations", id, `${name}.csv`], `${name}-${date}.csv`)),
   );
 
-export function heading({ address, negotiation, result }, subject, ...actions) {
+export function heading({ address, negotiation, result }, subject, actions) {
   const title = [subject, negotiation && dayName(negotiation.date)].filter(Boolean).join(", ");
   return box(
     "row",
     html("h1", {}, title),
     negotiation && statusBadge(negotiation),
-    box("grow", quiet(result && howItEnded(result), address.id && [" ", link("Go to the latest", { id: null })])),
+    box("grow aside", quiet(result && howItEnded(result), address.id && [" ", link("Go to the latest", { id: null })])),
     negotiation?.status === "running" && !result && cancelButton(negotiation),
-    actions,
+    actions && box("row", actions),
   );
 }
 
@@ -54,14 +62,19 @@ export function startButton(text, neighbourhood, date) {
   return html("button", { onclick: () => openStartDialog(neighbourhood, date) }, text);
 }
 
-export const onlineText = ({ homes_online, home_count }) => `${homes_online.toLocaleString("en")} of ${count(home_count, "home")} online`;
+export const onlineText = ({ homes_online, home_count }) =>
+  `${homes_online.toLocaleString("en")} of ${count(home_count, "home")} online`;
 
-export function emptyNotice({ neighbourhood }) {
+function emptyNotice({ neighbourhood }) {
   const { negotiate_at, homes_online, home_count, next_date } = neighbourhood;
   const timetable = negotiate_at
     ? `The server starts one each day at ${negotiate_at.slice(0, 5)}, or you can start one now.`
     : "Start one here, or set negotiate_at under [schedule] in operator.toml to have one each day.";
-  const agents = homes_online < home_count && [" Start hems-agent in ", link("the others", { view: "homes" }), "."];
+  const agents = homes_online < home_count && [
+    " Start hems-agent in ",
+    link("those that are not", { view: "homes" }),
+    ".",
+  ];
   return notice(
     "plain",
     "No negotiation yet",
@@ -69,6 +82,14 @@ export function emptyNotice({ neighbourhood }) {
     html("p", {}, `${onlineText(neighbourhood)}.`, agents),
     box("row", startButton(`Negotiate ${dayName(next_date)}`, neighbourhood)),
   );
+}
+
+/** In place of a view, while the neighbourhood has no negotiation. */
+export function emptyView(situation) {
+  const body = html("div");
+  const refresh = (now) => putIfChanged(body, emptyNotice(now));
+  refresh(situation);
+  return { content: [html("h1", {}, situation.neighbourhood.name), body], refresh };
 }
 
 function failedNotice({ neighbourhood, negotiation, recent }) {
@@ -82,25 +103,37 @@ function failedNotice({ neighbourhood, negotiation, recent }) {
     cancelled ? "This negotiation was cancelled" : "This negotiation failed",
     !cancelled && html("p", {}, `Cause: ${negotiation.error}.`),
     html("p", {}, consequence),
-    box("row", startButton("Negotiate this day again", neighbourhood, negotiation.date), link("See who is online", { view: "homes" })),
+    box(
+      "row",
+      startButton("Negotiate this day again", neighbourhood, negotiation.date),
+      link("See who is online", { view: "homes" }),
+    ),
   );
 }
 
 /** Why a view has no result to show. */
 export function noResultNotice(situation) {
-  if (!situation.negotiation) return emptyNotice(situation);
   if (situation.negotiation.status === "failed") return failedNotice(situation);
-  const text = ["This appears when the plan is committed. Meanwhile, ", link("watch the rounds", { view: "rounds" }), "."];
+  const text = [
+    "This appears when the plan is committed. Meanwhile, ",
+    link("watch the rounds", { view: "rounds" }),
+    ".",
+  ];
   return notice("busy", "Still negotiating", html("p", {}, text));
 }
 
 /** Why a view has no rounds to show. */
 export function noRoundsNotice(situation) {
-  if (situation.negotiation?.rounds_pruned) {
-    const text = "Only the result is kept. To keep rounds longer, raise keep_rounds_days under [schedule] in operator.toml.";
+  if (situation.negotiation.rounds_pruned) {
+    const text =
+      "Only the result is kept. To keep rounds longer, raise keep_rounds_days under [schedule] in operator.toml.";
     return notice("plain", "The rounds have been pruned", html("p", {}, text));
   }
-  if (situation.negotiation?.status !== "running") return noResultNotice(situation);
+  if (situation.negotiation.status !== "running") return noResultNotice(situation);
   const advice = [" If this lasts, check the broker and ", link("the homes' agents", { view: "homes" }), "."];
-  return notice("busy", "Waiting for the homes' own plans", html("p", {}, `${onlineText(situation.neighbourhood)}.`, advice));
+  return notice(
+    "busy",
+    "Waiting for the homes' own plans",
+    html("p", {}, `${onlineText(situation.neighbourhood)}.`, advice),
+  );
 }
