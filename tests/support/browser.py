@@ -4,6 +4,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from feeder_sim.folder import home_file
+from tests.support.folders import edit
 from tests.support.programs import need
 
 PATIENCE_MS = 60_000
@@ -68,3 +70,17 @@ def charts(page):
 
 def fits_its_width(page):
     return page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """By module, since Playwright keeps an event loop running in the tests' thread for as long as it is open."""
+    with chromium() as opened:
+        yield opened
+
+
+def rename_home(folder, old, new):
+    """For names that look like markup."""
+    for path in (folder / "operator.toml", home_file(folder, old)):
+        edit(path, f'id = "{old}"', f'id = "{new}"')
+    home_file(folder, old).rename(home_file(folder, new))
