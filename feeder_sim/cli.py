@@ -8,11 +8,12 @@ from feeder_sim.commands.demo import demo
 from feeder_sim.commands.make import make
 from feeder_sim.commands.report import report
 from feeder_sim.commands.run import run
+from feeder_sim.commands.study import study
 from feeder_sim.run_record import RunFailed
 from interval_data.terminal import EXIT_FAILED, new_app, run_app
 
 app = new_app("Runs a whole neighbourhood on one machine: the operator and every home.")
-for command in (demo, make, run, central, report):
+for command in (demo, make, run, central, report, study):
     app.command()(command)
 
 

@@ -47,6 +47,10 @@ def address(topic: str) -> tuple[str, str]:
     return unquote(levels[1]), unquote(levels[2])
 
 
+def is_from_home(topic: str) -> bool:
+    return topic.split("/")[-2:-1] == ["up"]
+
+
 def unpack(packet: Packet) -> Message:
     message = decode(packet.payload)
     direction = "down" if isinstance(message, ToHome) else "up"

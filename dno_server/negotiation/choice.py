@@ -17,6 +17,7 @@ _MAX_PASSES = 30
 _PAIR_CELLS = 600_000
 _PAIRS_CHECKED = 100
 _GAIN = 1e-6
+_GENTLE_PRICES = (10, 60, 400)
 WORST_BAND = 0.9
 """Overloads above this share of the worst one are priced as the worst."""
 
@@ -81,9 +82,22 @@ class _Search:
         self._per_kw = objective.limits.per_kw(limits).T.copy()
         # Half the tolerance is the search's; the other half absorbs the error of linearising.
         self._overload = at.overload[limits] - objective.limits.tolerance[limits, None] / 2
+        if at.within_limits:
+            self._overload = np.minimum(self._overload, 0)
         self._worst = max(at.worst_overload, 1e-3)
+        self._overload_price = objective.overload_price
 
     def descend(self) -> Ints:
+        """The price of overload rises in steps, so that the cheapest remedies come first."""
+        objective = self._table.objective
+        gentle = [scales * objective.price_scale / OTHER_SLOTS_WEIGHT for scales in _GENTLE_PRICES]
+        for self._overload_price in [*gentle * bool((self._overload > 0).any()), objective.overload_price]:
+            self._move_until_stuck()
+            if not (self._overload > 0).any():
+                break
+        return self._rounds
+
+    def _move_until_stuck(self) -> None:
         for _ in range(_MAX_PASSES):
             homes = self._table.home
             change_kw = self._table.kw - self._table.kw[self._row[homes]]
@@ -96,7 +110,6 @@ class _Search:
             at_best = linear + self._balancing_change(supplied_kw)
             if not self._move_singly(at_best) and not self._move_pair(at_best, linear, supplied_kw):
                 break
-        return self._rounds
 
     def _move_singly(self, at_best: Floats) -> bool:
         hopeful = np.flatnonzero(at_best < -_GAIN)
@@ -143,12 +156,13 @@ class _Search:
         return self._market.balancing_cost(self._total_kw + supplied_kw) - self._market.balancing_cost(self._total_kw)
 
     def _penalty(self, overload: Floats) -> Floats:
-        near_worst = np.maximum(overload - WORST_BAND * self._worst, 0)
-        steepening = near_worst**2 / ((1 - WORST_BAND) * self._worst)
-        return np.asarray(
-            self._table.objective.overload_price * (OTHER_SLOTS_WEIGHT * np.maximum(overload, 0) + steepening)
-        )
+        penalty: Floats = OTHER_SLOTS_WEIGHT * np.maximum(overload, 0)
+        if self._overload_price == self._table.objective.overload_price:
+            penalty += np.maximum(overload - WORST_BAND * self._worst, 0) ** 2 / ((1 - WORST_BAND) * self._worst)
+        return self._overload_price * penalty
 
     def _penalty_slope(self, overload: Floats) -> Floats:
-        steepening = 2 * np.maximum(overload - WORST_BAND * self._worst, 0) / ((1 - WORST_BAND) * self._worst)
-        return np.asarray(self._table.objective.overload_price * (OTHER_SLOTS_WEIGHT * (overload > 0) + steepening))
+        slope: Floats = np.where(overload > 0, OTHER_SLOTS_WEIGHT, 0.0)
+        if self._overload_price == self._table.objective.overload_price:
+            slope += 2 * np.maximum(overload - WORST_BAND * self._worst, 0) / ((1 - WORST_BAND) * self._worst)
+        return self._overload_price * slope

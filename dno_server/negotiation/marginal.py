@@ -25,7 +25,7 @@ def marginal_bands(objective: Objective, at: Assessment) -> list[Bands]:
 def _room(objective: Objective, at: Assessment, allowed: float, overload_price: float) -> Bands:
     """How far each home can go before an overload passes `allowed`, and the price of going on."""
     rows = objective.near_limits(at)
-    slack = allowed - at.overload[rows]
+    slack = np.maximum(allowed - at.overload[rows], 0 if at.within_limits else -np.inf)
     scale = objective.network.amps_scale(at.flow)
     per_kw = objective.limits.per_kw(rows).T
     up_kw, up_per_kw = _first_limit(slack, per_kw)

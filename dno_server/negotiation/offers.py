@@ -31,6 +31,10 @@ class OfferBook:
     def latest(self) -> Ints:
         return self.valid(self._latest)
 
+    def rewind(self, choice: Ints) -> None:
+        """Let these offers count as the latest."""
+        self._latest = choice.copy()
+
     def valid(self, choice: Ints) -> Ints:
         """The choice, with absent homes and voided offers put back to the uncoordinated plan."""
         return np.where(self.present & (choice >= self.opening), choice, self.opening)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from interval_data.arrays import Floats, Ints
 
-Phase = Literal["uncoordinated", "admm", "finishing"]
+Phase = Literal["uncoordinated", "prices", "admm", "finishing"]
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ class Server:
     def _route(self, packet: Packet) -> None:
         with suppress(BadMessage):  # the embedded broker also hands out retained messages of other topics
             neighbourhood, home = topics.address(packet.topic)
-            if (keeper := self.keepers.get(neighbourhood)) and packet.topic.split("/")[3] == "up":
+            if (keeper := self.keepers.get(neighbourhood)) and topics.is_from_home(packet.topic):
                 keeper.inbox.admit(home, packet)
 
     def _reconnected(self) -> None:

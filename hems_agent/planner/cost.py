@@ -47,6 +47,10 @@ class SlotCost:
         return cost
 
     @cached_property
+    def convex(self) -> bool:
+        return all(rise.min() >= 0 for rise in self.rises)
+
+    @cached_property
     def best_kw(self) -> Floats:
         """Where f is lowest in each slot; of equal points, the lowest."""
         ends_kw = np.full_like(self.slope, MAX_HOME_KW)

@@ -8,7 +8,6 @@ from hems_agent.planner.devices import Appliance
 from interval_data.arrays import Floats, Ints
 
 _MAX_MOVES = 60
-_MAX_CHAIN_CELLS = 2_000_000
 _GAIN = 1e-7
 
 
@@ -21,6 +20,8 @@ class Runs:
         for run, (owner, start) in enumerate(zip(self._owner, self._start, strict=True)):
             cycle_kw = appliances[owner].cycle_kw
             self._kw[run, start : start + len(cycle_kw)] = cycle_kw
+        self._first_run = np.cumsum(counts, dtype=int) - np.array(counts, dtype=int)
+        self._pairs = np.nonzero(~np.eye(len(appliances), dtype=bool))
         distance = np.abs(self._start - np.arange(slot_count)[:, None])
         own = self._owner == np.arange(len(appliances))[:, None, None]
         self._nearest = np.where(own, distance, slot_count).argmin(2) if appliances else np.zeros((0, 0), int)
@@ -47,7 +48,7 @@ class Runs:
             present = costs[runs[0]] - _GAIN
             move = [costs.argmin()]
             if costs[move[0]] >= present:
-                firsts, seconds = self._chains(runs)
+                firsts, seconds = self._chains(runs, costs)
                 costs = cost(moved_kw[firsts] + change_kw[seconds]).sum(1)
                 if not len(costs) or costs.min() >= present:
                     break
@@ -55,16 +56,11 @@ class Runs:
             runs[self._owner[move]] = move
         return runs
 
-    def _chains(self, runs: Ints) -> tuple[Ints, Ints]:
-        """Pairs of runs: one appliance moves anywhere, and another takes the place that it left."""
-        if self._kw.size * len(runs) > _MAX_CHAIN_CELLS:
-            return runs[:0], runs[:0]
-        vacated = self._start[runs[self._owner]]
-        followers = self._nearest[:, vacated]
-        appliances, firsts = np.nonzero(
-            (followers != runs[:, None])
-            & (self._owner[followers] != self._owner)
-            & (self._start != vacated)
-            & (np.abs(self._start[followers] - vacated) <= 2)
-        )
-        return firsts, followers[appliances, firsts]
+    def _chains(self, runs: Ints, move_costs: Floats) -> tuple[Ints, Ints]:
+        """Pairs of runs: one appliance goes to its next best place or to another's, and that other takes its place."""
+        leader, follower = self._pairs
+        move_costs[runs] = np.inf
+        next_best = np.lexsort((move_costs, self._owner))[self._first_run]
+        starts = self._start[runs]
+        follows = self._nearest[follower, starts[leader]]
+        return np.append(next_best[leader], self._nearest[leader, starts[follower]]), np.append(follows, follows)

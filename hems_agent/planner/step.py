@@ -75,9 +75,9 @@ class _Site:
     slot_cost: SlotCost
 
     def cost(self, gross_kw: Floats, battery_kw: Floats) -> Floats:
-        cost = self.slot_cost(gross_kw)
-        if self.home.pv_curtailable:
-            cost = np.minimum(cost, self.slot_cost(self._raised_kw(gross_kw, battery_kw)))
+        cost = self.slot_cost(self._raised_kw(gross_kw, battery_kw) if self.home.pv_curtailable else gross_kw)
+        if self.home.pv_curtailable and not self.slot_cost.convex:
+            cost = np.minimum(cost, self.slot_cost(gross_kw))
         if self.home.battery and not self.home.battery.may_export:
             cost += _wall_price(self.slot_cost) * np.maximum(-self.home.pv_kw - gross_kw, 0)
         return cost

@@ -1,0 +1,56 @@
+import csv
+import datetime as dt
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.progress import track
+
+from feeder_sim.commands.options import Folder, Incentives, MethodName, check_writable
+from feeder_sim.folder import load_street
+from feeder_sim.study import COLUMNS, row_of, spread_table
+from feeder_sim.summary import new_console
+from feeder_sim.transports.memory import run_in_memory
+from interval_data.day import parse_date
+from interval_data.problems import InputError
+from interval_data.terminal import EXIT_BAD_INPUT, print_warnings
+
+MAX_DAYS = 1000
+
+
+def study(
+    folder: Folder,
+    first: Annotated[str, typer.Option("--from", metavar="D", help="The first day.")],
+    last: Annotated[str, typer.Option("--to", metavar="D", help="The last day.")],
+    csv_file: Annotated[Path, typer.Option("--csv", metavar="FILE", help="Gets a row a day.")] = Path("study.csv"),
+    incentives: Incentives = None,
+    method: MethodName = None,
+) -> None:
+    """Negotiate each day of a range on its own, and sum up. A day without data is named and skipped (exit 2)."""
+    start = parse_date(first)
+    if not 1 <= (count := (parse_date(last) - start).days + 1) <= MAX_DAYS:
+        raise InputError(f"--from and --to must span 1 to {MAX_DAYS} days, in that order")
+    check_writable(csv_file)
+    load_street(folder, start)  # mistakes in the settings end the study before it overwrites anything
+    rows, warnings = [], []
+    with csv_file.open("w", newline="", encoding="utf-8", buffering=1) as file:
+        writer = csv.DictWriter(file, COLUMNS)
+        writer.writeheader()
+        for offset in track(range(count), "Negotiating", console=new_console(stderr=True)):
+            date = start + dt.timedelta(offset)
+            try:
+                outcome = run_in_memory(load_street(folder, date).with_options(incentives, method))
+            except InputError as error:
+                print(f"error: skipped {date}: {error.problems[0]}", file=sys.stderr)
+                writer.writerow({"date": date, "status": "failed"})
+                continue
+            rows.append(row_of(date, outcome.result))
+            writer.writerow(rows[-1])
+            warnings += outcome.warnings
+    print_warnings(warnings)
+    agreed, converged = sum(row["status"] == "agreed" for row in rows), sum(bool(row["converged"]) for row in rows)
+    print(f"{len(rows)} days: {agreed} within limits, {converged} converged. A row a day is in {csv_file}.\n")
+    new_console().print(spread_table(rows))
+    if len(rows) < count:
+        raise typer.Exit(EXIT_BAD_INPUT)

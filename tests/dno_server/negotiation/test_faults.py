@@ -1,0 +1,82 @@
+import json
+
+import numpy as np
+import pytest
+
+from feeder_sim.folder import load_street
+from feeder_sim.run_record import RunFailed
+from feeder_sim.transports.lossy import Faults, LossyRun
+from feeder_sim.transports.memory import run_in_memory
+from tests.support.folders import DATE, made, negotiate_with
+from tests.support.promises import assert_private, assert_promises
+
+NEVER = 1e9
+
+
+@pytest.fixture(scope="module")
+def street(tmp_path_factory):
+    folder = made(tmp_path_factory.mktemp("faults"), home_count=4)
+    negotiate_with(folder, max_rounds=12)
+    return load_street(folder, DATE)
+
+
+class Overheard(LossyRun):
+    def _send(self, packet):
+        if "/up/" in packet.topic:
+            assert_private(packet.topic, json.loads(packet.payload))
+        super()._send(packet)
+
+
+@pytest.mark.parametrize("batch", range(10))
+def test_200_negotiations_on_a_bad_network_end_and_keep_the_promises(street, batch):
+    for seed in range(20 * batch, 20 * batch + 20):
+        rng = np.random.default_rng(seed)
+        outages_s = {}
+        for home in rng.permutation(street.brief.home_ids)[: rng.integers(0, 3)]:
+            leaves_s = rng.choice([0, rng.uniform(0, 40)])
+            outages_s[str(home)] = (leaves_s, leaves_s + rng.choice([rng.uniform(1, 60), NEVER]))
+        assert_promises(street, Overheard(street, Faults(0.2, 0.2, 0.2, outages_s), seed).run())
+
+
+def test_repeated_messages_change_nothing(street):
+    assert LossyRun(street, Faults(repeated=1), 0).run().result == run_in_memory(street).result
+
+
+def test_a_home_never_heard_counts_at_its_forecast(street):
+    result = LossyRun(street, Faults(outages_s={"home-2": (0, NEVER)}), 0).run().result
+    assert (result.absent, result.unconfirmed, result.homes["home-2"].offer_round) == (["home-2"], [], None)
+    assert result.homes["home-2"].agreed_kw == street.brief.forecast_kw["home-2"]
+    assert result.balancing_cost < result.uncoordinated.balancing_cost / 2
+
+
+def test_a_home_that_leaves_counts_at_its_own_plan_and_follows_it(street):
+    run = LossyRun(street, Faults(outages_s={"home-2": (0.15, NEVER)}), 0).run()
+    home = run.result.homes["home-2"]
+    assert run.result.absent == ["home-2"]
+    assert home.agreed_kw == home.uncoordinated_kw == run.schedules["home-2"].plan.net_kw
+    assert home.bill == pytest.approx(home.uncoordinated_bill)
+
+
+def test_a_home_that_returns_takes_part_again(street):
+    result = LossyRun(street, Faults(outages_s={"home-2": (0, 30.2)}), 0).run().result
+    assert not result.absent and not result.unconfirmed
+    assert result.homes["home-2"].offer_round > 0
+
+
+def test_limits_are_judged_without_an_unconfirmed_home_until_it_confirms(five_homes):
+    street = load_street(five_homes, DATE)
+    smooth = LossyRun(street, Faults(), 0)
+    assert smooth.run().result.status == "agreed"
+    commit_sent_s = smooth.now_s - 0.03
+    run = LossyRun(street, Faults(outages_s={"home-4": (commit_sent_s, 100)}), 0)
+    result = run.run().result
+    assert (result.status, result.unconfirmed, result.agreed.within_limits) == ("limits_exceeded", ["home-4"], True)
+    later = run.run(linger_s=100)
+    assert (later.result.status, later.result.unconfirmed) == ("agreed", [])
+    assert later.result.homes == result.homes
+    assert_promises(street, later)
+
+
+def test_with_nobody_there_it_fails_and_says_what_to_check(street):
+    with pytest.raises(RunFailed, match="no home answered for 300 s; check that the agents run"):
+        LossyRun(street, Faults(lost=1), 0).run()

@@ -1,0 +1,96 @@
+"""The three commands as separate processes, over real brokers."""
+
+import json
+import os
+import signal
+import subprocess
+from contextlib import ExitStack
+
+import httpx
+import psutil
+import pytest
+
+from feeder_sim.transports.children import free_port
+from protocol.broker import Broker
+from protocol.link import Link
+from tests.support.folders import DATE
+from tests.support.programs import Program, command, listening, run, until
+from tests.support.promises import assert_private
+
+
+def test_started_by_hand_in_any_order_they_agree_and_no_device_detail_is_heard(five_homes, mosquitto, tmp_path):
+    port, heard = free_port(), []
+    broker = f"--broker={mosquitto.url}"
+
+    def agent(n):
+        own = [f"--config={five_homes}/homes/home-{n}.toml", "--neighbourhood=street", f"--state-dir={tmp_path}/{n}"]
+        return Program([command("hems-agent"), "run", *own, broker], tmp_path / f"{n}.log")
+
+    (tmp_path / "operator").mkdir()
+    for name in ("operator.toml", "lines.csv", "history.csv"):  # the server has no home's file
+        (five_homes / name).rename(tmp_path / "operator" / name)
+    operator = [f"--config={tmp_path}/operator/operator.toml", f"--database={tmp_path}/db", f"--port={port}"]
+    server = Program([command("dno-server"), "serve", *operator, broker], tmp_path / "server.log")
+    mosquitto.kill()
+    with ExitStack() as stack, httpx.Client(base_url=f"http://127.0.0.1:{port}/api/v1", trust_env=False) as api:
+        for program in (agent(1), agent(2), server, agent(3), agent(4)):
+            stack.callback(program.start().kill)
+        until(lambda: listening(port))
+        route = (
+            "/negotiations/"
+            + api.post("/neighbourhoods/street/negotiations", json={"date": str(DATE)}, timeout=60).json()["id"]
+        )
+        mosquitto.start()
+        spy = Link(Broker.parse(mosquitto.url), ["#"], heard.append)
+        spy.start()
+        stack.callback(spy.stop)
+        assert spy.ready.wait(30)
+        stack.callback(agent(5).start().kill)
+        result = until(lambda: (now := api.get(route).json())["status"] != "running" and now, 120)
+        assert (result["status"], result["missing_homes"]) == ("agreed", 0)
+        assert api.get(f"{route}/rounds").json()["total"] == result["rounds"] + 1
+
+    kinds = {packet.topic.rsplit("/", 1)[1] for packet in heard}
+    assert kinds == {"presence", "announcement", "request", "offer", "commit", "confirmation"}
+    for packet in heard:
+        assert_private(packet.topic, json.loads(packet.payload))
+    home = result["homes"]["home-3"]
+    shown = run("hems-agent", "show", "--state-dir", tmp_path / "3").stdout
+    assert f"Saving {home['uncoordinated_bill'] - home['bill']:.2f}" in shown and "dryer" in shown
+
+
+def test_mqtt_and_memory_give_the_same_result_in_any_host_time_zone(five_homes, tmp_path):
+    results = []
+    for transport, zone in (("memory", "America/Anchorage"), ("mqtt", "Asia/Kolkata")):
+        options = ["--date", DATE, "--transport", transport, "--json", tmp_path / "result.json"]
+        assert run("feeder-sim", "run", five_homes, *options, env=os.environ | {"TZ": zone}).returncode == 0
+        results.append(json.loads((tmp_path / "result.json").read_text()))
+    assert results[0] == results[1]
+    assert set(results[0]["homes"]["home-3"]["plan"]) == {"appliances", "vehicles", "battery_kw", "curtailed_kw"}
+
+
+def test_the_demo_relieves_an_overloaded_feeder(tmp_path):
+    demo = run("feeder-sim", "demo", cwd=tmp_path)
+    assert demo.returncode == 0, demo.stderr
+    before, after, _ = next(line for line in demo.stdout.splitlines() if "Worst line loading" in line).split()[-3:]
+    assert int(after[:-1]) <= 100 < int(before[:-1])
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_no_child_outlives_the_demo(number, tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(
+        [command("feeder-sim"), "demo"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment
+    ) as demo:
+        children = until(lambda: len(found := psutil.Process(demo.pid).children()) == 7 and found)
+        demo.send_signal(number)
+        assert b"Traceback" not in demo.communicate(timeout=60)[1]
+
+    def gone(child):
+        try:
+            return child.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    until(lambda: all(map(gone, children)))
