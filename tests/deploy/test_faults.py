@@ -85,7 +85,7 @@ class Field:
 def field(tmp_path_factory):
     folder = shutil.copytree(DEPLOY / "example", tmp_path_factory.mktemp("field") / "example")
     edit(folder / "operator.toml", 'negotiate_at = "00:00"', "")
-    negotiate_with(folder, opening_timeout_s=600, round_timeout_s=600, max_rounds=60)
+    negotiate_with(folder, opening_timeout_s=600, round_timeout_s=600)
     with secured_broker() as broker, ExitStack() as cleanup:
         yield Field(broker, folder, cleanup)
 
