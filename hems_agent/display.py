@@ -7,11 +7,13 @@ from rich.console import Console
 from rich.table import Table
 
 from hems_agent.schedule import Schedule
+from interval_data.terminal import print_warnings
 
 
 def print_json(schedule: Schedule) -> None:
     totals = {"slots": schedule.calendar.day().labels, "bill": schedule.bill, "saving": schedule.saving}
     print(json.dumps(schedule.model_dump(mode="json") | totals, indent=2))
+    print_warnings(schedule.warnings)
 
 
 def print_schedule(schedule: Schedule) -> None:

@@ -28,10 +28,8 @@ def read_settings(path: Path, model: type[Model], problems: Problems) -> Model |
     tables = None
     with problems.at():
         content = read_bytes(path, MAX_SETTINGS_BYTES)
-        text = decode(content)
-        tables = _parse(text, problems)
-        if tables and (guessed := _guessed_text(content, tables)):
-            problems.warn("", f"the file is not UTF-8, so {guessed!r:.80} may be misread; save it as UTF-8")
+        tables = _parse(decode(content), problems)
+        _mention_code_page(content, tables, problems)
     reported = False
     while tables is not None:
         try:
@@ -47,11 +45,14 @@ def read_settings(path: Path, model: type[Model], problems: Problems) -> Model |
     return None
 
 
-def _guessed_text(content: bytes, tables: dict[str, Any]) -> str | None:
-    """The first accented value of a file in a legacy code page, which nothing in the file names."""
+def _mention_code_page(content: bytes, tables: dict[str, Any] | None, problems: Problems) -> None:
+    """Nothing in a file names its legacy code page, so any accented value is a guess."""
     if b"\0" in content or content.decode("utf-8", errors="ignore").encode() == content:  # UTF-16, or UTF-8
-        return None
-    return next((text for text in re.findall("'([^']*)'", repr(tables)) if not text.isascii()), None)
+        return
+    if tables is None:
+        problems.add("", "the file is not UTF-8, which may be the cause; save it as UTF-8")
+    elif guessed := [text for text in re.findall("'([^']*)'", repr(tables)) if not text.isascii()]:
+        problems.warn("", f"the file is not UTF-8, so {guessed[0]!r:.80} may be misread; save it as UTF-8")
 
 
 def _parse(text: str, problems: Problems) -> dict[str, Any] | None:
@@ -127,7 +128,9 @@ def _cause(model: type[BaseModel], place: Place, mistake: ErrorDetails) -> str:
     if mistake["type"] in ("model_type", "list_type") and isinstance(mistake["input"], dict | list):
         brackets = "[[double]]" if mistake["type"] == "list_type" else "[single]"
         return f"write this table's name in {brackets} brackets"
-    return f"{mistake['msg'].removeprefix('Input ')}, not {mistake['input']!r:.60}"
+    quoted = isinstance(mistake["input"], str) and re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", mistake["input"])
+    hint = "; write a number without quotes" if quoted else ""
+    return f"{mistake['msg'].removeprefix('Input ')}, not {mistake['input']!r:.60}{hint}"
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:

@@ -40,3 +40,14 @@ def test_true_is_not_one(tmp_path, line):
     key = line.split()[0]
     with pytest.raises(InputError, match=f"{key}: should be a number, not true"):
         load(tmp_path, HOME.replace(line, f"{key} = true"))
+
+
+def test_a_syntax_error_that_a_code_page_causes_says_so(tmp_path):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load(tmp_path, HOME.replace("sèche linge", "表示"), "cp932")  # its second byte is a backslash
+
+
+def test_a_number_in_quotes_is_read_or_explained(tmp_path):
+    assert load(tmp_path, HOME.replace("= 60", '= "60"')).appliances[0].minutes == 60
+    with pytest.raises(InputError, match="without quotes"):
+        load(tmp_path, HOME.replace("load_kw = 1", 'load_kw = "1.5"'))
