@@ -44,6 +44,8 @@ from protocol.topics import Packet
 log = logging.getLogger(__name__)
 _BILL_TOLERANCE = 0.01
 _SAME_KW = 1e-6
+HouseholdOn = Callable[[Day, str | None], Household]
+"""The home on a day, for a negotiation or for none. It may raise InputError."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,7 @@ class _Planner:
 
 
 class Agent:
-    def __init__(
-        self, neighbourhood: str, home_id: str, household_on: Callable[[Day], Household], state: AgentState
-    ) -> None:
-        """`household_on` is called afresh for each negotiation, and may raise InputError."""
+    def __init__(self, neighbourhood: str, home_id: str, household_on: HouseholdOn, state: AgentState) -> None:
         self.neighbourhood, self.home_id, self.state = neighbourhood, home_id, state
         self._household_on = household_on
         self._planner: _Planner | None = None
@@ -83,7 +82,7 @@ class Agent:
         same_time = np.abs(day.minute_of_day[:, None] - known.minute_of_day).argmin(1)
         base = last.base_tariff
         tariff = Tariff(base.import_price[same_time], base.feed_in_price[same_time], day.slot_hours)
-        self.state.keep_schedule(Schedule.alone(*plan_alone(self._household_on(day), tariff), tariff))
+        self.state.keep_schedule(Schedule.alone(*plan_alone(self._household_on(day, None), tariff), tariff))
         log.warning("no operator was heard for %s; planned alone at the prices of %s", day.date, last.date)
 
     def _answer(self, packet: Packet) -> ToOperator | None:
@@ -112,7 +111,7 @@ class Agent:
 
     def _open(self, announcement: Announcement, day: Day) -> OfferLog:
         tariff = Tariff(np.array(announcement.import_price), np.array(announcement.feed_in_price), day.slot_hours)
-        home, plan = plan_alone(self._household_on(day), tariff)
+        home, plan = plan_alone(self._household_on(day, announcement.negotiation), tariff)
         for warning in home.warnings:
             log.warning("%s", warning)
         alone = Schedule.alone(home, plan, tariff, announcement.negotiation)
@@ -151,7 +150,7 @@ class Agent:
         if not self._planner or self._planner.negotiation != opening.negotiation:
             tariff, stepper = opening.alone.base_tariff, None
             try:
-                home, _ = plan_alone(self._household_on(opening.alone.calendar.day()), tariff)
+                home, _ = plan_alone(self._household_on(opening.alone.calendar.day(), opening.negotiation), tariff)
                 stepper = Stepper(home) if _digest(home) == opening.household_digest else None
             except InputError as error:
                 log.error("%s", error)

@@ -48,7 +48,6 @@ class AgentProcess:
         self._agent = Agent(neighbourhood, home_id, self._household_on, state)
         self._wishes = WishBook(state.folder)
         self._inbox: queue.Queue[Packet] = queue.Queue(_MAX_WAITING)
-        self._answering: Packet | None = None
         self._cover_failed_at: dt.datetime | None = None
         self._link = self._operator_link(broker) if broker else None
         self._bridge = Bridge(config, home_id, home_broker, self._wishes) if home_broker else None
@@ -92,23 +91,20 @@ class AgentProcess:
 
     def _answer(self, packet: Packet) -> None:
         assert self._link
-        self._answering = packet
         for answer in self._agent.receive(packet):
             self._link.publish(answer)
 
     def _cover(self, now: dt.datetime) -> None:
         if self._cover_failed_at and abs(now - self._cover_failed_at) < _RETRY_COVER:
             return
-        self._answering, self._cover_failed_at = None, now
+        self._cover_failed_at = now
         try:
             self._agent.cover(now)
             self._cover_failed_at = None
         except InputError as error:
             log.error("cannot plan today: %s", error)
 
-    def _household_on(self, day: Day) -> Household:
-        message = topics.unpack(self._answering) if self._answering else None
-        negotiation = None if message is None or isinstance(message, Presence) else message.negotiation
+    def _household_on(self, day: Day, negotiation: str | None) -> Household:
         return self._wishes.household(self._config, day, negotiation, self._agent.state)
 
     def _operator_link(self, broker: Broker) -> Link:

@@ -1,5 +1,6 @@
 """One MQTT 3.1.1 connection that keeps coming back. Callbacks run on its own thread: keep them short."""
 
+import hashlib
 import logging
 import socket
 import sys
@@ -33,7 +34,9 @@ class Link:
         self.trouble: str | None = None
         self._broker, self._filters, self._will = broker, list(filters), will
         self._on_packet, self._on_ready = on_packet, on_ready
-        self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, protocol=mqtt.MQTTv311)
+        # With a steady id a new connection ends the dead one at once, whose will would otherwise fire after we are back.
+        client_id = hashlib.sha256(will.topic.encode()).hexdigest()[:23] if will else ""
+        self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv311)
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if broker.tls:

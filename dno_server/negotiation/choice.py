@@ -91,7 +91,8 @@ class _Search:
         """The price of overload rises in steps, so that the cheapest remedies come first."""
         objective = self._table.objective
         gentle = [scales * objective.price_scale / OTHER_SLOTS_WEIGHT for scales in _GENTLE_PRICES]
-        for self._overload_price in [*gentle * bool((self._overload > 0).any()), objective.overload_price]:
+        for price in [*(gentle if (self._overload > 0).any() else []), objective.overload_price]:
+            self._overload_price = price
             self._move_until_stuck()
             if not (self._overload > 0).any():
                 break

@@ -20,6 +20,7 @@ from hems_agent.planner.devices import Household
 from interval_data.arrays import Floats
 from interval_data.day import Day
 from interval_data.problems import InputError, Problems
+from interval_data.window import DAY_MINUTES
 
 HISTORY_DAYS = 28
 
@@ -78,7 +79,10 @@ def make_folder(folder: Path, recipe: Recipe) -> None:
 def _add_devices(
     homes: list[MadeHome], days: list[Day], fixed_kw: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Two ways to run the devices: by habit on all days, as meters saw; and spread out, on the days to plan."""
+    """Net power by habit on all days, as meters saw it; and what the feeder is built for.
+
+    That is the mean day, and each day to plan with its devices spread out.
+    """
     by_habit, spread = [], []
     devices: dict[bytes, list[Household]] = {}
     edges = np.cumsum([day.slot_count for day in days])[:-1]
@@ -93,7 +97,10 @@ def _add_devices(
             for h in reversed(range(len(homes))):
                 spread[-1][h] = _run_devices(households[h], crowding_kw + day_kw[h], pile_up=True)
                 crowding_kw = 0.8 * (crowding_kw + spread[-1][h])
-    return np.hstack(by_habit), np.hstack(spread)
+    forecast_kw = np.mean(
+        [kw for kw in by_habit[:HISTORY_DAYS] if len(kw[0]) * days[0].slot_minutes == DAY_MINUTES], axis=0
+    )
+    return np.hstack(by_habit), np.hstack([*spread, forecast_kw])
 
 
 def _run_devices(home: Household, dislike: Floats, *, pile_up: bool = False) -> Floats:

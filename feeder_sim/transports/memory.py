@@ -16,10 +16,14 @@ from protocol.topics import Packet
 
 
 def agent_for(neighbourhood: str, home: Household) -> Agent:
-    return Agent(neighbourhood, home.id, lambda _day: home, AgentState())
+    return Agent(neighbourhood, home.id, lambda _day, _negotiation: home, AgentState())
 
 
-def run_in_memory(street: Street, on_round: Callable[[RoundRecord], None] = lambda _record: None) -> Run:
+def run_in_memory(
+    street: Street,
+    on_round: Callable[[RoundRecord], None] = lambda _record: None,
+    on_packet: Callable[[Packet], None] = lambda _packet: None,
+) -> Run:
     brief = street.brief
     agents = {home.id: agent_for(brief.neighbourhood, home) for home in street.homes}
     operator = Operator(brief.neighbourhood)
@@ -29,6 +33,7 @@ def run_in_memory(street: Street, on_round: Callable[[RoundRecord], None] = lamb
         for effect in effects:
             match effect:
                 case Packet():
+                    on_packet(effect)
                     for answer in agents[topics.address(effect.topic)[1]].receive(effect):
                         operator.receive(answer, time.monotonic())
                 case RoundClosed(record=record):

@@ -37,7 +37,7 @@ class SilentHome:
     def __init__(self, address, config):
         self.state, self.holding = AgentState(), threading.Event()
         self.ignores = None
-        self._agent = Agent("example", config.stem, lambda day: load_household(config, day), self.state)
+        self._agent = Agent("example", config.stem, lambda day, _: load_household(config, day), self.state)
         self.link = Link(address, [topics.to_home_filter("example", config.stem)], self._receive)
 
     def _receive(self, packet):

@@ -19,7 +19,7 @@ class Home:
     """One dryer, which alone would run at midnight for a bill of 278."""
 
     def __init__(self, folder=None, load_kw=0.5):
-        def household_on(day):
+        def household_on(day, _negotiation):
             return household(day, load_kw=load_kw, appliances=[appliance("dryer", 2, 60, "00:00-12:00")])
 
         self.agent = Agent("street", "home", household_on, AgentState(folder))
@@ -124,7 +124,7 @@ def test_an_agent_that_lost_its_state_says_so():
 
 
 def test_a_home_that_cannot_plan_gives_no_detail_away():
-    def broken(_day):
+    def broken(*_):
         raise InputError("home.toml: the sauna needs 90 minutes")
 
     home = Home()

@@ -1,0 +1,102 @@
+"""The home's exact plan and its step in a round, beside EMHASS on the same home.
+
+python3 -m venv .venv-emhass && .venv-emhass/bin/pip install emhass==0.18.7
+python -m benchmarks.home FOLDER --date D [--emhass-python .venv-emhass/bin/python]
+
+It takes the first home with a battery and the first without, among those that EMHASS can model.
+Our step is timed on the real requests of a negotiation, from encoded request to encoded offer.
+EMHASS re-solves at those requests' prices. Times are medians of processor time.
+"""
+
+import json
+import statistics
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.arguments import parser_for
+from feeder_sim.folder import load_street
+from feeder_sim.transports import memory
+from hems_agent.planner.exact import plan_alone
+from protocol import topics
+
+REPEATS = 15
+
+
+def comparable(home):
+    runs = [(job.cycle_kw, job.starts) for job in home.appliances]
+    plain = all(np.ptp(kw) < 1e-9 and (np.diff(starts) == 1).all() for kw, starts in runs)
+    return plain and not home.vehicles and np.isinf([home.max_import_kw, home.max_export_kw]).all()
+
+
+def requests_to(street, home_id):
+    """Everything that one home is sent in a negotiation."""
+    sent = []
+    memory.run_in_memory(street, on_packet=sent.append)
+    return [packet for packet in sent if topics.address(packet.topic)[1] == home_id]
+
+
+def seconds(action, *arguments):
+    began = time.process_time()
+    action(*arguments)
+    return time.process_time() - began
+
+
+def ask_emhass(python, home, tariff, price_shifts):
+    battery = home.battery and {
+        key: value for key, value in vars(home.battery).items() if not isinstance(value, np.ndarray)
+    }
+    if battery:
+        levels_kwh = (
+            home.battery.initial_kwh,
+            home.battery.min_kwh[-1],
+            home.battery.min_kwh[0],
+            home.battery.max_kwh[0],
+        )
+        for key, kwh in zip(("initial_soc", "final_soc", "min_soc", "max_soc"), levels_kwh, strict=True):
+            battery[key] = kwh / home.battery.capacity_kwh
+    jobs = [
+        {"power_kw": job.cycle_kw[0], "slots": len(job.cycle_kw), "first": job.starts[0], "last": job.starts[-1]}
+        for job in home.appliances
+    ]
+    described = {"load_kw": home.load_kw, "pv_kw": home.pv_kw, "slot_minutes": home.day.slot_minutes} | vars(tariff)
+    described |= {"appliances": jobs, "battery": battery, "repeats": REPEATS, "price_shifts": price_shifts}
+    peer = [python, Path(__file__).with_name("emhass_peer.py")]
+    text = json.dumps(described, default=lambda value: value.tolist())
+    return json.loads(subprocess.run(peer, input=text, stdout=subprocess.PIPE, text=True, check=True).stdout)
+
+
+def compare(street, home, python):
+    tariff = street.brief.market().tariff
+    announcement, *requests, _commit = requests_to(street, home.id)
+    agent = memory.agent_for(street.brief.neighbourhood, home)
+    agent.receive(announcement)
+    step_s = statistics.median(seconds(agent.receive, request) for request in requests)
+    plan_s = statistics.median(seconds(plan_alone, home, tariff) for _ in range(REPEATS))
+    weight = street.brief.negotiation.bill_weight or 1
+    peer = ask_emhass(python, home, tariff, [np.array(topics.unpack(each).dual_price) / weight for each in requests])
+    bills = tariff.bill(np.array([plan_alone(home, tariff)[1].net_kw, peer["net_kw"]]))
+    print(
+        f"{home.id}: {len(home.appliances)} appliances, {'a' if home.battery else 'no'} battery, {home.day.slot_count} slots"
+    )
+    for title, ours_s, theirs_s in (("step", step_s, peer["resolve_s"]), ("exact plan", plan_s, peer["plan_s"])):
+        print(f"  {title}: {1e3 * ours_s:.2f} ms, EMHASS {1e3 * theirs_s:.1f} ms, {theirs_s / ours_s:.1f} times faster")
+    print(f"  bill: {bills[0]:.3f}, EMHASS {bills[1]:.3f}; EMHASS's peak memory {peer['peak_mb']:.0f} MB")
+
+
+def main():
+    parser = parser_for(__doc__)
+    parser.add_argument("--emhass-python", default=".venv-emhass/bin/python")
+    options = parser.parse_args()
+    if not Path(options.emhass_python).exists():
+        parser.error(f"{options.emhass_python} does not exist; --help shows how to install EMHASS")
+    street = load_street(options.folder, options.date)
+    for has_battery in (True, False):
+        if homes := [home for home in street.homes if comparable(home) and bool(home.battery) == has_battery]:
+            compare(street, homes[0], options.emhass_python)
+
+
+if __name__ == "__main__":
+    main()
