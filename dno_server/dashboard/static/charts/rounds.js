@@ -56,7 +56,12 @@ export const meetingChart = (day, course, slot) => ({
   y: { title: "Power drawn (kW)" },
   series: [
     { name: "Home's offer", values: course.map((round) => round.offer_kw[slot]), look: LOOKS.after },
-    { name: "Operator's target", values: course.map((round) => round.target_kw?.[slot] ?? null), look: LOOKS.other },
+    {
+      name: "Operator's target",
+      values: course.map((round) => round.target_kw?.[slot] ?? null),
+      look: LOOKS.other,
+      ...dots(3, "square"),
+    },
   ],
 });
 

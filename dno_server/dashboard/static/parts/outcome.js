@@ -71,16 +71,25 @@ export function limitList(limits) {
   return bullets([...limits.slice(0, MOST_LIMITS).map(describeLimit), ...more]);
 }
 
+function adviceOn({ agreed, absent, converged }) {
+  if (agreed.within_limits) {
+    return [
+      "The agreed schedules keep the limits, but homes that have not confirmed may follow other plans. ",
+      "Bring their agents back: the commit is repeated until they confirm it.",
+    ];
+  }
+  return [
+    "No schedules were found that keep every limit, so the least bad were committed. ",
+    !converged && "The rounds ran out: try a higher max_rounds. ",
+    absent.length > 0 && "Absent homes could not help: bring their agents back. ",
+    "Check these limits in operator.toml. If they are right, ask the homes there for wider windows, ",
+    "or relieve the feeder at these times. Then negotiate the day again.",
+  ];
+}
+
 export function exceededNotice(result, ...more) {
   if (result.within_limits) return null;
-  const advice = result.agreed.within_limits
-    ? "The agreed schedules keep the limits, but homes that have not confirmed may follow other plans. " +
-      "Bring their agents back: the commit is repeated until they confirm it."
-    : "No schedules were found that keep every limit, so the least bad were committed. Check these ratings in " +
-      "operator.toml. If they are right, ask the homes there for wider windows, or relieve the feeder at " +
-      `these times.${result.absent.length ? " Absent homes could not help: bring their agents back." : ""} ` +
-      "Then negotiate the day again.";
-  return notice("bad", "Limits exceeded", limitList(result.exceeded_limits), html("p", {}, advice), more);
+  return notice("bad", "Limits exceeded", limitList(result.exceeded_limits), html("p", {}, adviceOn(result)), more);
 }
 
 export function warningsNotice(warnings) {

@@ -23,6 +23,9 @@ function mostTellingSlot(result, rated) {
   return stress.indexOf(Math.max(...stress));
 }
 
+// A line just over its rating must not read as 100%.
+const loadingText = (loading) => percent(loading, isOver(loading) && loading < 1.01 ? 1 : 0);
+
 function voltageVerdict(feeder, side, slot) {
   const outside = feeder.buses.filter((bus) => isOutside(feeder, bus[side], slot)).length;
   return outside > 0 && badge("bad", `Voltage at ${outside} ${outside === 1 ? "bus" : "buses"}`);
@@ -31,13 +34,13 @@ function voltageVerdict(feeder, side, slot) {
 function loadingVerdict(rated, side, slot) {
   if (!rated.length) return badge("plain", "No ratings");
   const loadings = rated.map((section) => loadingOf(section, side, slot));
-  const [over, worst] = [loadings.filter(isOver).length, percent(Math.max(...loadings))];
+  const [over, worst] = [loadings.filter(isOver).length, loadingText(Math.max(...loadings))];
   return over ? badge("bad", `${count(over, "line")} over, up to ${worst}`) : badge("good", `Lines up to ${worst}`);
 }
 
 function lineTable(onChoose) {
   const name = (text, row) => html("button", { class: "link", onclick: () => onChoose(row.section) }, text);
-  const loading = (value) => (isOver(value) ? badge("bad", percent(value)) : percent(value));
+  const loading = (value) => (isOver(value) ? badge("bad", loadingText(value)) : percent(value));
   const columns = [
     { title: "Line", value: (row) => sectionName(row.section), show: name },
     numeric(

@@ -11,6 +11,7 @@ import { heading, noRoundsNotice } from "./status.js";
 
 const PHASES = {
   uncoordinated: ["Alone", "Each home plans for itself"],
+  prices: ["Prices", "Homes answer trial prices"],
   admm: ["ADMM", "Homes answer the operator's targets"],
   finishing: ["Finishing", "Homes improve on the best choice"],
 };
