@@ -74,9 +74,10 @@ class Agent:
 
     def cover(self, now: dt.datetime) -> None:
         """If no operator was heard for the present day, plan it alone at the last prices known."""
-        if self.state.schedule_at(now) or not self.state.schedules:
+        past = [date for date, schedule in self.state.schedules.items() if schedule.calendar.day().start <= now]
+        if self.state.schedule_at(now) or not past:
             return
-        last = self.state.schedules[max(self.state.schedules)]
+        last = self.state.schedules[max(past)]
         known = last.calendar.day()
         day = known.around(now)
         same_time = np.abs(day.minute_of_day[:, None] - known.minute_of_day).argmin(1)

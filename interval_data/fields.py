@@ -14,6 +14,7 @@ from pydantic import (
     ConfigDict,
     PlainSerializer,
     PlainValidator,
+    WithJsonSchema,
     ValidatorFunctionWrapHandler,
     field_validator,
 )
@@ -103,6 +104,12 @@ def at_most(ceiling: float, unit: str, small_unit: str) -> AfterValidator:
 
 Name = Annotated[str, BeforeValidator(_number_as_text), AfterValidator(check_name)]
 TimeZone = Annotated[str, AfterValidator(check_zone)]
-ClockTime = Annotated[dt.time, BeforeValidator(_clock_time)]
+ClockTime = Annotated[
+    dt.time,
+    BeforeValidator(_clock_time),
+    PlainSerializer(lambda time: f"{time:%H:%M}", when_used="json"),
+    # JSON Schema's own "time" needs an offset, which a wall-clock time has not.
+    WithJsonSchema({"type": "string", "pattern": "^[0-2][0-9]:[0-5][0-9]$"}),
+]
 ClockWindow = Annotated[Window, PlainValidator(_window), PlainSerializer(str)]
 Fraction = Annotated[float, AfterValidator(_fraction)]

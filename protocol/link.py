@@ -34,7 +34,7 @@ class Link:
         self.trouble: str | None = None
         self._broker, self._filters, self._will = broker, list(filters), will
         self._on_packet, self._on_ready = on_packet, on_ready
-        # With a steady id a new connection ends the dead one at once, whose will would otherwise fire after we are back.
+        # With a steady id a new connection ends the dead one, whose will would otherwise fire after we are back.
         client_id = hashlib.sha256(will.topic.encode()).hexdigest()[:23] if will else ""
         self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv311)
         if broker.username:

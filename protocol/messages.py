@@ -12,7 +12,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from interval_data.day import FIRST_YEAR, LAST_YEAR, Day
-from interval_data.fields import MAX_HOME_KW, MAX_PRICE, TimeZone
+from interval_data.fields import MAX_HOME_KW, MAX_PRICE, ClockTime, TimeZone
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 256 * 1024
@@ -56,7 +56,7 @@ class Calendar(_Part):
     date: dt.date = Field(ge=dt.date(FIRST_YEAR, 1, 1), le=dt.date(LAST_YEAR, 12, 31))
     time_zone: TimeZone
     slot_minutes: Literal[5, 15, 30, 60]
-    starts_at: dt.time
+    starts_at: ClockTime
 
     @classmethod
     def of(cls, day: Day) -> "Calendar":

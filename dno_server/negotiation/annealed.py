@@ -72,6 +72,7 @@ class _Annealing:
             yield from self._anneal(cycle)
             ends.append((yield from self._finish(min(cycle.finishing_rounds, table.rounds_left))))
             self._best = self._chooser().improve(table.still_valid(self._best)).or_better(ends[-1])
+            table.latest = self._best
             if (present == self._book.present).all() and self._settled(ends, before, many):
                 return Outcome(self._best, converged=True)
             self._book.rewind(self._best.rounds)
@@ -126,7 +127,7 @@ class _Annealing:
             net_kw, bands = choice.assessment.flow.net_kw, marginal_bands(self._objective, choice.assessment)
             yield Questions("finishing", self._everyone, choice.rounds, net_kw, 0 * net_kw, 0 * net_kw[:, 0], bands)
             before = self._table.still_valid(choice)
-            choice = self._chooser().improve(before)
+            self._table.latest = choice = self._chooser().improve(before)
             gain = before.assessment.objective - choice.assessment.objective
             if choice is before or (before.assessment.within_limits and gain < _STALLED * self._at_stake):
                 break
@@ -134,7 +135,8 @@ class _Annealing:
 
     def _rho_factors(self) -> Floats:
         spread = np.linspace(-_SPREAD, _SPREAD, len(self._everyone))
-        return self._objective.price_scale * np.exp(self._rng.permutation(spread))
+        factors: Floats = self._objective.price_scale * np.exp(self._rng.permutation(spread))
+        return factors
 
     def _chooser(self) -> Chooser:
         return Chooser(self._objective, self._book)

@@ -27,7 +27,7 @@ class Table:
         self.book = OfferBook(brief.expected_kw())
         self.round = 0
         self.latest = self.choice(self.book.latest)
-        """Each home's latest offer."""
+        """Each home's latest offer, unless the method has just made a choice. The round's log describes it."""
         self.residuals: Residuals | None = None
         """Set by the method after each ADMM round, for the log."""
 

@@ -12,6 +12,7 @@ from dno_server.negotiation.questions import Phase
 from dno_server.result import Result, Status
 from dno_server.settings import Method, Scheme
 from dno_server.storage.archive import Slice
+from interval_data.fields import ClockTime
 
 Item = TypeVar("Item")
 Row = TypeVar("Row")
@@ -54,8 +55,8 @@ class NeighbourhoodSummary(BaseModel):
     name: str
     time_zone: str
     slot_minutes: int
-    day_starts_at: dt.time
-    negotiate_at: dt.time | None
+    day_starts_at: ClockTime
+    negotiate_at: ClockTime | None
     next_date: dt.date = Field(description="The first planned day that has not begun.")
     home_count: int
     homes_online: int
@@ -102,7 +103,10 @@ class PlannedDay(BaseModel):
 
 
 class RoundSummary(BaseModel):
-    """The feeder if every home followed its latest offer. Round 0 is the uncoordinated plans."""
+    """The feeder if every home followed its latest offer or, in a finishing round, the offer that the operator took.
+
+    Round 0 is the uncoordinated plans.
+    """
 
     model_config = ConfigDict(from_attributes=True)
     number: int

@@ -13,7 +13,7 @@ from protocol.topics import Packet
 # The wire format of version 1. Every later release must read these.
 GOLDEN = [
     """{"version": 1, "type": "announcement", "negotiation": "n-1", "round": 0, "sequence": 7, "bill_weight": 0.1,
-        "calendar": {"date": "2026-01-31", "time_zone": "Europe/London", "slot_minutes": 30, "starts_at": "12:00:00"},
+        "calendar": {"date": "2026-01-31", "time_zone": "Europe/London", "slot_minutes": 30, "starts_at": "12:00"},
         "import_price": [20.5, -1], "feed_in_price": [6, 6]}""",
     """{"version": 1, "type": "request", "negotiation": "n-1", "round": 3, "from_offer": 2, "rho": 0.5,
         "target_kw": [1, 2], "dual_price": [0.25, -2],

@@ -50,7 +50,7 @@ def test_a_home_never_heard_counts_at_its_forecast(street):
 
 
 def test_a_home_that_leaves_counts_at_its_own_plan_and_follows_it(street):
-    run = LossyRun(street, Faults(outages_s={"home-2": (0.15, NEVER)}), 0).run()
+    run = LossyRun(street, Faults(outages_s={"home-2": (0.4, NEVER)}), 0).run()
     home = run.result.homes["home-2"]
     assert run.result.absent == ["home-2"]
     assert home.agreed_kw == home.uncoordinated_kw == run.schedules["home-2"].plan.net_kw

@@ -33,9 +33,9 @@ def test_at_the_round_limit_the_best_round_is_committed(five_homes, scheme):
     assert_promises(street, run)
 
 
-def test_without_appliances_it_converges_to_the_central_optimum(five_homes):
+def test_without_appliances_and_battery_losses_it_is_convex_and_converges_to_the_central_optimum(five_homes):
     for path in (five_homes / "homes").iterdir():
-        path.write_text(re.sub(r"(?s)\[\[appliances.*", "", path.read_text()))
+        path.write_text(re.sub(r"(?s)\[\[appliances.*", "", path.read_text()).replace("0.95", "1.0"))
     (five_homes / "lines.csv").write_text(re.sub(r",[\d.]+\n", ",100\n", (five_homes / "lines.csv").read_text()))
     street = load_street(five_homes, DATE).with_options("none", "paper")
     result = run_in_memory(street).result

@@ -68,7 +68,7 @@ export const onlineText = ({ homes_online, home_count }) =>
 function emptyNotice({ neighbourhood }) {
   const { negotiate_at, homes_online, home_count, next_date } = neighbourhood;
   const timetable = negotiate_at
-    ? `The server starts one each day at ${negotiate_at.slice(0, 5)}, or you can start one now.`
+    ? `The server starts one each day at ${negotiate_at}, or you can start one now.`
     : "Start one here, or set negotiate_at under [schedule] in operator.toml to have one each day.";
   const agents = homes_online < home_count && [
     " Start hems-agent in ",
