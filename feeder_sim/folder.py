@@ -38,12 +38,27 @@ def load_street(folder: Path, date: dt.date) -> Street:
     homes = []
     if settings := read_settings(operator_file, OperatorSettings, Problems()):
         day = day_of(settings, date)
-        for connection in settings.homes:
+        missing = [each.id for each in settings.homes if not home_file(folder, each.id).exists()]
+        for connection in (each for each in settings.homes if each.id not in missing):
             path = home_file(folder, connection.id)
             with problems.at():
                 homes.append(home := load_household(path, day))
                 if home.id != connection.id:
                     raise InputError(f"{path}: id: is {home.id!r}, but operator.toml calls this home {connection.id!r}")
-    problems.raise_any()
+        if missing:
+            others = f", nor for {len(missing) - 1} more of the homes" if missing[1:] else ""
+            advice = "`hems-agent init --config FILE --id ID` writes one"
+            problems.add(str(home_file(folder, missing[0])), f"no such file{others}; {advice}")
+    if problems.errors:
+        raise InputError(*_once_a_series_file(problems.errors))
     assert brief
     return Street(brief, homes)
+
+
+def _once_a_series_file(errors: list[str]) -> list[str]:
+    """A file that misses the day does so for every home that reads it, and one line says that."""
+    groups: dict[str, list[str]] = {}
+    for error in dict.fromkeys(errors):
+        file_and_cause = error.split(": ", 2)[-1]
+        groups.setdefault(file_and_cause if "its data runs from" in error else error, []).append(error)
+    return [first + (f"; the same for {len(rest)} more" if rest else "") for first, *rest in groups.values()]

@@ -54,8 +54,8 @@ def real_kw(path: Path, count: int, days: list[Day], seed: int) -> Floats:
         with problems.at():
             by_column[column] = np.concatenate([values_on(series, day, path.parent, "power").values for day in days])
     if problems.errors:
-        needed = f"{path}: data from {days[0].date} to {days[-1].date} is needed, which includes 28 days of history"
-        raise InputError(*list(dict.fromkeys(problems.errors))[:5], needed)
+        needed = f"data from {days[0].date} to {days[-1].date} is needed: the 28 days before --date, then --days days"
+        raise InputError(*list(dict.fromkeys(problems.errors))[:5], f"{path.name}: {needed}")
     return np.maximum([by_column[column] for column in picked], 0)
 
 

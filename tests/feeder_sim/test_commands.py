@@ -3,11 +3,13 @@ import datetime as dt
 import gzip
 import json
 import re
+import shutil
 
 import numpy as np
 import pytest
 
 from feeder_sim.folder import load_street
+from interval_data.problems import InputError
 from tests.support.folders import DATE, edit, made, negotiate_with
 from tests.support.programs import run
 
@@ -21,6 +23,20 @@ def test_mistakes_in_several_files_are_reported_together_with_exit_2(five_homes)
     assert refused.returncode == 2
     files = [re.match(r"error: .*/(.*?\.toml): ", line)[1] for line in refused.stderr.splitlines()]
     assert files == ["operator.toml", "home-3.toml", "home-4.toml", "home-5.toml"]
+
+
+def test_a_day_that_the_folder_lacks_is_one_line_for_each_series_file(five_homes):
+    with pytest.raises(InputError) as refused:
+        load_street(five_homes, DATE - dt.timedelta(100))
+    history, profiles = refused.value.problems
+    assert "history.csv" in history and history.endswith("the same for 4 more")
+    assert "profiles.csv" in profiles and "its data runs from" in profiles
+
+
+def test_a_folder_without_homes_says_once_how_to_write_them(five_homes):
+    shutil.rmtree(five_homes / "homes")
+    with pytest.raises(InputError, match=r"^.*home-1.toml: no such file, nor for 4 more .*hems-agent init.*$"):
+        load_street(five_homes, DATE)
 
 
 def test_an_impossible_day_exits_3_and_names_the_line_and_the_slots(five_homes, tmp_path):
@@ -62,3 +78,5 @@ def test_real_profiles_are_taken_from_a_column_a_home_table(tmp_path):
     (tmp_path / "real.csv.gz").write_bytes(gzip.compress(f"start,north,south\n{rows}".encode()))
     street = load_street(made(tmp_path, home_count=2, load_file=tmp_path / "real.csv.gz"), DATE)
     np.testing.assert_allclose(sorted(home.load_kw.mean() for home in street.homes), [0.4, 0.9])
+    with pytest.raises(InputError, match="the 28 days before --date, then --days days"):
+        made(tmp_path / "long", home_count=2, day_count=9, load_file=tmp_path / "real.csv.gz")
