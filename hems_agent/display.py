@@ -22,11 +22,11 @@ def print_schedule(schedule: Schedule) -> None:
     console.print(f"{schedule.date} ({schedule.calendar.time_zone}): {source}")
     if schedule.terms:
         console.print(
-            f"Bill {schedule.bill:.2f} after a credit of {schedule.terms.credit:.2f}; "
-            f"alone it would be {schedule.uncoordinated_bill:.2f}. Saving {schedule.saving:.2f}."
+            f"Bill {schedule.bill:.2f} c after a credit of {schedule.terms.credit:z.2f} c; "
+            f"alone it would be {schedule.uncoordinated_bill:.2f} c. Saving {schedule.saving:z.2f} c."
         )
     else:
-        console.print(f"Bill {schedule.bill:.2f}.")
+        console.print(f"Bill {schedule.bill:.2f} c.")
     console.print(_slot_table(schedule))
     for warning in schedule.warnings:
         console.print(f"warning: {warning}", soft_wrap=True)

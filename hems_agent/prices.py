@@ -23,11 +23,13 @@ from interval_data.window import DAY_MINUTES, Window
 
 _LIST_LENGTHS = (24, 48, 96, 288)
 _LIKELY_DOLLARS = 1.0
+# Not a file's name. Mistakes such as 4pm-9pm=55 and 30c count, so that the error is about them.
+_TYPED = r"(?i)[^a-z/\\]*|.*\d(:\d\d| ?[ap]m).*=.*|[\d.]+ ?[cp](/kwh)?"
 
 
 def prices_on(text: str, day: Day) -> DayValues:
     text = text.strip()
-    if text.startswith("{") or not re.fullmatch(r"[^A-Za-z/\\]*|.*\d:\d\d.*=.*", text):
+    if text.startswith("{") or not re.fullmatch(_TYPED, text):
         found = values_on(_series_file(text), day, Path(), "price")
     else:
         prices = _typed_prices(text, day)

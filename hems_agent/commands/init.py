@@ -11,6 +11,7 @@ import typer
 
 from hems_agent.local_zone import local_zone
 from interval_data.fields import check_name
+from interval_data.formats.directions import names_only_export
 from interval_data.loading import load
 from interval_data.problems import InputError
 from interval_data.series import SeriesFile
@@ -60,6 +61,10 @@ def _quoted(text: str) -> str:
 def _doubts(series: SeriesFile, folder: Path) -> list[str]:
     """What the meter's file leaves open. Each names the key to add in the file just written."""
     try:
-        return load(series, folder, local_zone() or "UTC", "power").findings.warnings
+        loaded = load(series, folder, local_zone() or "UTC", "power")
     except InputError as error:
         return error.problems
+    if names_only_export(loaded.description):
+        doubt = f"{loaded.description!r} looks like what the home gives, not what it draws; download its import too"
+        return [*loaded.findings.warnings, doubt]
+    return loaded.findings.warnings

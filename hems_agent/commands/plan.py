@@ -48,6 +48,8 @@ def plan(
     else:
         schedule = Schedule.alone(*plan_alone(load_household(config, day, forecast=True), tariff), tariff)
     (print_json if as_json else print_schedule)(schedule)
+    if not time_zone and local_zone() in ("UTC", "Etc/UTC"):  # how servers and containers come, wherever they are
+        print_warnings(["windows and prices are in UTC, this machine's zone; give --time-zone if the home's differs"])
 
 
 def _put_in_force(config: Path, day: Day, tariff: Tariff, state: AgentState) -> Schedule:

@@ -12,6 +12,11 @@ _TARIFF = re.compile(r"\b(t ?\d|(tariff?|rate) ?\d|off ?peak|peak|shoulder|day|n
 _MONEY = re.compile(r"\b(cost|charge|credit|amount|compensation)\b")
 
 
+def names_only_export(name: str) -> bool:
+    text = words(without_unit(name))
+    return bool(_EXPORT.search(text)) and not _IMPORT.search(text)
+
+
 def directions(names: list[str]) -> list[Direction | None]:
     """All None unless the names differ only in direction and tariff, so that adding them counts nothing twice."""
     found: list[Direction | None] = []

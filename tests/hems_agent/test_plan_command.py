@@ -68,6 +68,12 @@ def test_init_finds_the_meter_from_another_folder_and_names_what_is_unclear():
     assert "set `column`" in agent("init --config sub/home.toml --meter unclear.csv").stderr
 
 
+def test_init_queries_a_download_that_holds_only_the_export():
+    Path("out.csv").write_text("start,meter_feed_in_kw\n2025-01-01T00:00Z,1\n2025-01-01T01:00Z,2\n")
+    assert "not what it draws" in agent("init --config out.toml --meter out.csv").stderr
+    assert "not what it draws" not in agent("init --meter meter.csv").stderr
+
+
 def test_an_old_net_meter_download_puts_the_appliance_under_the_sun():
     agent("init --meter meter.csv")
     result = planned("--import-price 30 --feed-in-price 5 --date 2026-04-05")
@@ -110,6 +116,8 @@ def test_tariffs(text, day, prices):
         ("--import-price 16:00-21:00=55", "no window holds 00:00"),
         ("--import-price 1,16:00-21:00=5,20:00-22:00=6", "overlaps"),
         ("--import-price 1,16-21=5", "not a time"),
+        ("--import-price 30,4pm-9pm=55", "'4pm' is not a time on the 24-hour clock"),
+        ("--import-price 30c/kWh", "'30c/kWh' is not a price"),
         ("--import-price ''", "not a price"),
         ("--import-price 30 --feed-in-price nan", "--feed-in-price: nan: no such file"),
         ("--import-price 99999999", "at most"),
@@ -125,6 +133,16 @@ def test_bad_options_name_the_cause(options, cause):
     write_home(Path())
     with pytest.raises(InputError, match=cause):
         planned(options)
+
+
+def test_the_bill_has_a_unit_and_a_machine_on_utc_is_queried(monkeypatch):
+    agent("init")
+    line = "plan --config home.toml --import-price 10 --date 2026-01-31"
+    assert "Bill 138.00 c." in agent(line).stdout
+    assert not agent(line).stderr
+    monkeypatch.setenv("TZ", "Etc/UTC")
+    assert "--time-zone" in agent(line).stderr
+    assert not agent(f"{line} --time-zone UTC").stderr
 
 
 def test_prices_in_dollars_are_queried():
