@@ -36,6 +36,8 @@ def init_broker(
     expiry = folder.set_up(Broker.parse(broker), pid_file, dt.datetime.now(dt.UTC))
     print(f"{'Renewed' if renewing else 'Wrote'} the broker's certificate in {broker_dir}. It is valid until {expiry}.")
     print(_reload(folder) if renewing else "Start Mosquitto with deploy/mosquitto.conf, then run `dno-server enrol`.")
+    if not renewing and broker_dir != DEFAULT_FOLDER:
+        print(f"In your copy of that file, replace {DEFAULT_FOLDER} with {broker_dir.resolve()}.")
 
 
 def enrol(
@@ -90,5 +92,6 @@ def _home(name: str, configs: list[Path]) -> Member:
         raise InputError("a home is in one neighbourhood, so give one --config")
     settings = Neighbourhood.load(configs[0]).settings
     if name not in (ids := [home.id for home in settings.homes]):
-        raise InputError(f"{configs[0]}: homes: there is no home {name!r}{suggestion(name, ids)}")
+        advice = suggestion(name, ids) or "; give an id from [[homes]], or add --server for a server"
+        raise InputError(f"{configs[0]}: homes: there is no home {name!r}{advice}")
     return Member(role="home", name=name, neighbourhoods=[settings.name])

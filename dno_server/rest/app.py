@@ -49,6 +49,8 @@ def _answer_with(status: int) -> Callable[[Request, Exception], JSONResponse]:
             detail = "\n".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
             if isinstance(error.body, bytes):
                 detail = "send the body as JSON, with 'Content-Type: application/json'"
+            elif any(each["loc"] == ("body",) and each["type"] == "missing" for each in error.errors()):
+                detail = 'send a JSON body, such as {"date": "2026-01-31"}'
         return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status)
 
     return answer

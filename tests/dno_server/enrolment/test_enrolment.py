@@ -76,6 +76,11 @@ def test_a_bundle_is_private_and_its_secrets_are_nowhere_else(folder, tmp_path):
     assert {path.name for path in tmp_path.glob("*/*") if path.stat().st_mode & 0o077} == {"ca.crt", "broker.crt"}
 
 
+def test_another_folder_comes_with_the_edit_that_mosquitto_needs(tmp_path):
+    said = dno(BrokerFolder(tmp_path), "init-broker", "--broker", "mqtts://broker.example")
+    assert f"replace /etc/mosquitto/feederpact with {tmp_path}" in said
+
+
 def test_renewing_keeps_the_authority_and_the_credentials(folder, tmp_path):
     folder.enrol(home("home-1"), tmp_path / "bundle")
     before = contents(folder)
@@ -87,6 +92,7 @@ def test_renewing_keeps_the_authority_and_the_credentials(folder, tmp_path):
     ("arguments", "cause"),
     [
         ("enrol home-11 --config CONFIG --bundle NEW", "no home 'home-11'; did you mean 'home-1'"),
+        ("enrol main --config CONFIG --bundle NEW", "or add --server"),
         ("enrol home-1 --config CONFIG --bundle NEW", "enrolled already"),
         ("enrol home-2 --config CONFIG --bundle USED", "not an empty folder"),
         ("enrol home-2 --config CONFIG --config CONFIG --bundle NEW", "one --config"),

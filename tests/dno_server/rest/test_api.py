@@ -85,6 +85,7 @@ def test_tokens(world, method, route, token, status):
 @pytest.mark.parametrize(
     ("body", "status", "text"),
     [
+        (None, 422, 'such as {"date"'),
         ({"date": "31/01/2026"}, 422, "body.date"),
         ({"date": "1999-01-01"}, 422, "history_kw"),
         ({"date": "9999-12-31"}, 422, "outside the years"),
