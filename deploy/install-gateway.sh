@@ -123,11 +123,15 @@ start_agent() {
   system systemctl enable --quiet hems-agent.service
   if [[ -f $etc/home.toml ]]; then
     system systemctl restart --no-block hems-agent.service
+    if grep -Eq '^[^#]*\bfile *=' "$etc/home.toml"; then
+      echo "home.toml names series files. Keep them in /etc/feederpact, readable by the group feederpact."
+    fi
     echo "Installed and started. To test it:"
   else
     echo "Installed. Write /etc/feederpact/home.toml, run \`sudo systemctl start hems-agent\`, and test it:"
   fi
   echo "  sudo -u feederpact hems-agent check --config /etc/feederpact/home.toml"
+  [[ ! $root ]] || echo "That was a trial under $root: nothing is running."
 }
 
 read_arguments "$@"

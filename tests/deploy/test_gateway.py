@@ -68,6 +68,13 @@ def test_a_first_install_puts_in_place_what_the_unit_names(gateway):
     assert [path for path in (gateway.etc, *gateway.etc.rglob("*")) if path.stat().st_mode & 0o027] == []
 
 
+def test_the_installer_says_where_series_files_go_and_that_a_trial_runs_nothing(gateway):
+    said = gateway.install("--bundle", "bundle", "--config", "home.toml").stdout
+    assert "nothing is running" in said and "series files" not in said
+    (gateway.folder / "home.toml").write_text('id = "home-1"\nload_kw = { file = "meter.csv" }\n')
+    assert "series files" in gateway.install("--config", "home.toml").stdout
+
+
 def test_the_wrapper_gives_commands_the_units_settings(gateway):
     gateway.install("--bundle", "bundle")
     text = (gateway.root / "usr/local/bin/hems-agent").read_text()
