@@ -6,6 +6,7 @@ Each folder runs in a fresh process. Reading the files is timed apart.
 """
 
 import multiprocessing
+import os
 import resource
 import statistics
 import time
@@ -17,6 +18,7 @@ from dno_server.negotiation.engine import Engine
 from feeder_sim.central import solve_central
 from feeder_sim.folder import load_street
 from feeder_sim.transports.memory import run_in_memory
+from interval_data.terminal import use_one_blas_thread
 
 
 def timed(owner, name, seconds):
@@ -35,7 +37,13 @@ def peak_mb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def workers_mb():
+    """The largest worker's peak, for each core."""
+    return os.cpu_count() * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+
+
 def measure(folder, date, central_limit_s):
+    use_one_blas_thread()
     began = time.perf_counter()
     street = load_street(folder, date)
     loaded, steps_s, rounds_s = time.perf_counter(), [], []
@@ -44,7 +52,7 @@ def measure(folder, date, central_limit_s):
     took_s = time.perf_counter() - loaded
     print(
         f"{len(street.homes)} homes, {len(result.slots)} slots: {result.status} in {result.rounds} rounds, "
-        f"{took_s:.1f} s (and {loaded - began:.1f} s to read), {peak_mb():.0f} MB; "
+        f"{took_s:.1f} s (and {loaded - began:.1f} s to read), {peak_mb() + workers_mb():.0f} MB; "
         f"operator's step {1e3 * statistics.median(steps_s):.0f} ms (slowest {1e3 * max(steps_s):.0f}); "
         f"all its work in a round {1e3 * statistics.median(rounds_s):.0f} ms (slowest {1e3 * max(rounds_s):.0f})",
         flush=True,

@@ -27,7 +27,7 @@ class Brief(BaseModel):
     surplus_price: list[float]
     purchase_cost: float | None
     forecast_kw: dict[str, list[float]]
-    """For each home with a history: what it counts at if it is never heard."""
+    """What a home counts at if it is never heard: its history, or its plan from an earlier negotiation of the day."""
     standing_kw: dict[str, list[list[float]]] = {}
     """The earlier commits for this day that each home may be following until a new one reaches it."""
     warnings: list[str] = []

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, field_validator
 
-from interval_data.fields import ClockTime, Fraction, Name, Settings, TimeZone
+from interval_data.fields import MAX_HOME_KW, ClockTime, Fraction, Name, Settings, TimeZone
 from interval_data.series import Series
 from protocol.messages import MAX_ROUNDS
 
@@ -115,6 +115,7 @@ class Connection(Settings):
     bus: Name
     phase: Annotated[Literal["a", "b", "c", "abc"], BeforeValidator(_lower)] = "abc"
     power_factor: Annotated[Fraction, Field(ge=0.5)] = 1.0
+    max_kw: float = Field(default=60, gt=0, le=MAX_HOME_KW)
     history_kw: Series | None = None
 
 

@@ -1,13 +1,16 @@
-"""Limits in words, for terminals."""
+"""Lists and limits in words, for terminals and logs."""
 
 import datetime as dt
 
 from dno_server.result import LimitReport
 
 
+def first_few(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
 def describe_limit(report: LimitReport) -> str:
-    times = [f"{dt.datetime.fromisoformat(slot):%H:%M}" for slot in report.slots]
-    when = ", ".join(times[:8]) + (f" and {len(times) - 8} more" if len(times) > 8 else "")
+    when = first_few([f"{dt.datetime.fromisoformat(slot):%H:%M}" for slot in report.slots])
     where = f"{report.place}, phase{'s' * (len(report.phases) > 1)} {report.phases}"
     if report.kind in ("min_voltage", "max_voltage"):
         side = "at least" if report.kind == "min_voltage" else "at most"

@@ -47,7 +47,7 @@ def load_street(folder: Path, date: dt.date) -> Street:
                     raise InputError(f"{path}: id: is {home.id!r}, but operator.toml calls this home {connection.id!r}")
         if missing:
             others = f", nor for {len(missing) - 1} more of the homes" if missing[1:] else ""
-            advice = "`hems-agent init --config FILE --id ID` writes one"
+            advice = "`hems-agent init --config FILE --id ID` writes one, and `feeder-sim make --feeder` a whole street"
             problems.add(str(home_file(folder, missing[0])), f"no such file{others}; {advice}")
     if problems.errors:
         raise InputError(*_once_a_series_file(problems.errors))

@@ -5,7 +5,8 @@
     commit        find the offer, check the bill, put it in force, and confirm
 
 A repeated message gets the same answer again. Whatever is sent has been stored first. A commit
-outranks the home's own plan, and of two commits for a day the newer one stands.
+outranks the home's own plan, and of two commits for a day the newer one stands. Once the day
+has begun, the home changes only to a plan that agrees with what its devices have already done.
 """
 
 import datetime as dt
@@ -62,11 +63,12 @@ class Agent:
         self._household_on = household_on
         self._planner: _Planner | None = None
 
-    def receive(self, packet: Packet) -> list[Packet]:
+    def receive(self, packet: Packet, now: dt.datetime | None = None) -> list[Packet]:
+        """Without `now`, as in a simulation, no day has begun."""
         try:
             if topics.address(packet.topic) != (self.neighbourhood, self.home_id):
                 return []
-            answer = self._answer(packet)
+            answer = self._answer(packet, now)
         except BadMessage as error:
             log.warning("dropped a message from the operator: %s", error)
             return []
@@ -80,27 +82,29 @@ class Agent:
         last = self.state.schedules[max(past)]
         known = last.calendar.day()
         day = known.around(now)
+        if day.date in self.state.schedules:  # the operator has moved day_starts_at, and that plan is yet to begin
+            return
         same_time = np.abs(day.minute_of_day[:, None] - known.minute_of_day).argmin(1)
         base = last.base_tariff
         tariff = Tariff(base.import_price[same_time], base.feed_in_price[same_time], day.slot_hours)
-        self.state.keep_schedule(Schedule.alone(*plan_alone(self._household_on(day, None), tariff), tariff))
+        self._follow(Schedule.alone(*plan_alone(self._household_on(day, None), tariff), tariff), now)
         log.warning("no operator was heard for %s; planned alone at the prices of %s", day.date, last.date)
 
-    def _answer(self, packet: Packet) -> ToOperator | None:
+    def _answer(self, packet: Packet, now: dt.datetime | None) -> ToOperator | None:
         match message := topics.unpack(packet):
             case Announcement():
-                return self._on_announcement(message)
+                return self._on_announcement(message, now)
             case Request():
                 return self._on_request(message)
             case Commit():
-                return self._on_commit(message)
+                return self._on_commit(message, now)
         return None
 
-    def _on_announcement(self, announcement: Announcement) -> ToOperator:
+    def _on_announcement(self, announcement: Announcement, now: dt.datetime | None) -> ToOperator:
         day = announcement.calendar.day()
         check_slot_count(announcement, day.slot_count)
         try:
-            offers = self.state.offer_logs.get(announcement.negotiation) or self._open(announcement, day)
+            offers = self.state.offer_logs.get(announcement.negotiation) or self._open(announcement, day, now)
         except InputError as error:
             for problem in error.problems:
                 log.error("cannot plan %s: %s", day.date, problem)
@@ -110,21 +114,23 @@ class Agent:
         self.state.keep_offer(offers, announcement.round, plan)
         return _offer(announcement, plan)
 
-    def _open(self, announcement: Announcement, day: Day) -> OfferLog:
+    def _open(self, announcement: Announcement, day: Day, now: dt.datetime | None) -> OfferLog:
         tariff = Tariff(np.array(announcement.import_price), np.array(announcement.feed_in_price), day.slot_hours)
         home, plan = plan_alone(self._household_on(day, announcement.negotiation), tariff)
         for warning in home.warnings:
             log.warning("%s", warning)
         alone = Schedule.alone(home, plan, tariff, announcement.negotiation)
         in_force = self.state.schedules.get(day.date)
-        if not in_force or not in_force.terms:
-            sequence = in_force.commit_sequence if in_force else None
-            self.state.keep_schedule(alone.model_copy(update={"commit_sequence": sequence}))
+        same_day = [kept.opening for kept in self.state.offer_logs.values() if kept.opening.alone.date == day.date]
+        is_newest = all(other.sequence <= announcement.sequence for other in same_day)
+        if not in_force or (is_newest and not in_force.terms and in_force.can_switch_to(alone.plan, now)):
+            self._follow(alone.model_copy(update={"commit_sequence": in_force and in_force.commit_sequence}), now)
         self._planner = _Planner(announcement.negotiation, tariff, Stepper(home))
         log.info("planned %s alone, for a bill of %.2f", day.date, alone.bill)
         return self.state.open_offers(
             Opening(
                 negotiation=announcement.negotiation,
+                sequence=announcement.sequence,
                 bill_weight=announcement.bill_weight,
                 household_digest=_digest(home),
                 alone=alone,
@@ -160,7 +166,7 @@ class Agent:
             self._planner = _Planner(opening.negotiation, tariff, stepper)
         return self._planner
 
-    def _on_commit(self, commit: Commit) -> ToOperator | None:
+    def _on_commit(self, commit: Commit, now: dt.datetime | None) -> ToOperator | None:
         in_force = self.state.schedules.get(commit.date)
         confirmation = Confirmation(negotiation=commit.negotiation, round=commit.round)
         if in_force and in_force.commit_sequence is not None and in_force.commit_sequence >= commit.sequence:
@@ -178,13 +184,21 @@ class Agent:
                 log.error("refused the terms for %s: %s", commit.date, fault)
                 return _refusal(commit, "wrong_terms")
             plan = basis.devices.name(offered, basis.calendar.day())
+        if in_force and plan and not in_force.can_switch_to(plan, now):
+            log.warning("refused a commit for %s: the day has begun on another plan", commit.date)
+            return _refusal(commit, "too_late")
         if basis:
             terms = {"terms": commit.terms, "offer_round": commit.round if commit.terms else None}
             source = {"negotiation": commit.negotiation, "commit_sequence": commit.sequence}
             schedule = basis.model_copy(update={"plan": plan} | terms | source)
-            self.state.keep_schedule(schedule)
+            self._follow(schedule, now)
             log.info("committed to %s: bill %.2f, saving %.2f", commit.date, schedule.bill, schedule.saving)
         return confirmation
+
+    def _follow(self, schedule: Schedule, now: dt.datetime | None) -> None:
+        in_force = self.state.schedules.get(schedule.date)
+        since = in_force.followed_since if in_force and in_force.followed_since else now
+        self.state.keep_schedule(schedule.model_copy(update={"followed_since": since}))
 
 
 def _offer(question: Announcement | Request, plan: Plan) -> Offer:

@@ -1,6 +1,7 @@
 """From a home's file and a day to the arrays that the planner works on."""
 
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from interval_data.day import Day
 from interval_data.problems import InputError, Problems
 from interval_data.series import Series, SeriesFile, values_on, values_or_forecast
 from interval_data.settings import read_settings
+from interval_data.window import DAY_MINUTES, Window
 
 MAX_SERIES_KW = 150
 # An inverter draws a few watts at night, which a PV meter reports as negative output.
 _STANDBY_KW = 0.1
+Device = TypeVar("Device", ApplianceSettings, VehicleSettings)
 
 
 def load_household(path: Path, day: Day, *, forecast: bool = False) -> Household:
@@ -43,8 +46,10 @@ def build_household(
     """
     wishes = wishes or Wishes()
     load_kw, pv_kw = _load_and_pv(settings, day, folder, problems, forecast)
-    appliances = [_appliance(each, day, problems) for each in settings.appliances if not wishes.skip.get(each.name)]
-    vehicles = [_vehicle(each, wishes.need_kwh.get(each.name), day, problems) for each in settings.vehicles]
+    jobs = [_with_skipped_hour(each, day, problems) for each in settings.appliances if not wishes.skip.get(each.name)]
+    cars = [_with_skipped_hour(each, day, problems) for each in settings.vehicles]
+    appliances = [_appliance(each, day, problems) for each in jobs]
+    vehicles = [_vehicle(each, wishes.need_kwh.get(each.name), day, problems) for each in cars]
     problems.raise_any()
     return Household(
         id=settings.id,
@@ -94,6 +99,17 @@ def _power(key: str, series: Series, day: Day, folder: Path, problems: Problems,
             )
         return found.values
     return np.zeros(day.slot_count)
+
+
+def _with_skipped_hour(device: Device, day: Day, problems: Problems) -> Device:
+    """A job that fits its window on every other day must not cost the home its plan when the clocks go forward."""
+    held_minutes = int(device.window.slots(day).sum()) * day.slot_minutes
+    skipped_minutes = int(device.window.slots(day.ordinary()).sum()) * day.slot_minutes - held_minutes
+    if not held_minutes < device.needed_minutes <= held_minutes + skipped_minutes:
+        return device
+    window = Window(device.window.opens_minute, (device.window.closes_minute + skipped_minutes) % DAY_MINUTES)
+    problems.warn(device.name, f"the clocks go forward on {day.date}, so its window is taken as {window}")
+    return device.model_copy(update={"window": window})
 
 
 def _appliance(settings: ApplianceSettings, day: Day, problems: Problems) -> Appliance:

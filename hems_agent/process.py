@@ -74,7 +74,7 @@ class AgentProcess:
             self._listen_to_the_home(now)
         with _surviving():
             if packet:
-                self._answer(packet)
+                self._answer(packet, now)
             else:
                 self._cover(now)
         if self._bridge:
@@ -89,9 +89,9 @@ class AgentProcess:
             self._bridge.listen(now)
             self._wishes.save_reading(now)
 
-    def _answer(self, packet: Packet) -> None:
+    def _answer(self, packet: Packet, now: dt.datetime) -> None:
         assert self._link
-        for answer in self._agent.receive(packet):
+        for answer in self._agent.receive(packet, now):
             self._link.publish(answer)
 
     def _cover(self, now: dt.datetime) -> None:

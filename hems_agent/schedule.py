@@ -11,6 +11,9 @@ from interval_data.day import Day
 from protocol.messages import Calendar, Terms
 from protocol.tariff import Tariff
 
+# A negotiation for a day that has begun needs a moment, in which nothing much has happened yet.
+_SETTLING_IN = dt.timedelta(minutes=5)
+
 
 class NamedPlan(BaseModel):
     appliances: dict[str, str]
@@ -69,6 +72,8 @@ class Schedule(BaseModel):
     offer_round: int | None = None
     terms: Terms | None = None
     warnings: list[str] = []
+    followed_since: dt.datetime | None = None
+    """When the home first had a plan for this day."""
 
     @classmethod
     def alone(cls, home: Household, plan: Plan, tariff: Tariff, negotiation: str | None = None) -> "Schedule":
@@ -84,6 +89,23 @@ class Schedule(BaseModel):
             negotiation=negotiation,
             warnings=home.warnings,
         )
+
+    def can_switch_to(self, plan: NamedPlan, now: dt.datetime | None) -> bool:
+        """Whether `plan` agrees with what the devices have done so far. If not, a job could run twice or never."""
+        if not now or not self.followed_since or now - self.followed_since < _SETTLING_IN:
+            return True
+        day = self.calendar.day()
+        slot = dt.timedelta(minutes=day.slot_minutes)
+        done = np.array([self.followed_since - slot < start < now - _SETTLING_IN for start in day.slot_starts])
+        passed = {label for label, is_done in zip(day.labels, done, strict=True) if is_done}
+
+        def history(each: NamedPlan) -> dict[str, object]:
+            powers = {f"car {name}": kw for name, kw in each.vehicles.items()} | {"battery": each.battery_kw}
+            used = {name: np.round(kw, 3)[done] for name, kw in powers.items() if len(kw) == len(done)}
+            started = {f"job {name}": start for name, start in each.appliances.items() if start in passed}
+            return {name: kw.tolist() for name, kw in used.items() if kw.any()} | started
+
+        return history(plan) == history(self.plan)
 
     @property
     def date(self) -> dt.date:

@@ -59,12 +59,15 @@ class ApplianceSettings(Settings):
             return [Stage(power_kw=self.power_kw, minutes=self.minutes)]
         return self.profile or []
 
+    @property
+    def needed_minutes(self) -> float:
+        return sum(stage.minutes for stage in self.stages)
+
     @model_validator(mode="after")
     def _can_run(self) -> Self:
         if [self.power_kw is None, self.minutes is None] != [self.profile is not None] * 2:
             raise ValueError("give power_kw and minutes, or else a profile")
-        minutes = sum(stage.minutes for stage in self.stages)
-        if minutes > self.window.minutes:
+        if (minutes := self.needed_minutes) > self.window.minutes:
             raise ValueError(
                 f"{self.name} needs {minutes} minutes, but its window {self.window} holds {self.window.minutes}"
             )
@@ -76,6 +79,10 @@ class VehicleSettings(Settings):
     charger_kw: Annotated[DeviceKw, Field(gt=0)]
     energy_kwh: EnergyKwh
     window: ClockWindow
+
+    @property
+    def needed_minutes(self) -> float:
+        return 60 * self.energy_kwh / self.charger_kw
 
     @model_validator(mode="after")
     def _can_charge(self) -> Self:

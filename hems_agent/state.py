@@ -20,13 +20,15 @@ from hems_agent.planner.devices import Plan
 from hems_agent.schedule import NamedPlan, Schedule
 
 log = logging.getLogger(__name__)
-KEPT_DAYS = 14
-KEPT_NEGOTIATIONS = 3
+# Beyond these, those of the earliest dates go.
+KEPT_DAYS = 31
+KEPT_NEGOTIATIONS = 8
 
 
 class Opening(BaseModel):
     format: Literal[1] = 1
     negotiation: str
+    sequence: int
     bill_weight: float
     household_digest: str
     alone: Schedule
@@ -64,7 +66,7 @@ class AgentState:
             write_atomically(self.folder / "schedules" / f"{schedule.date}.json", schedule.model_dump_json())
         self.schedules.pop(schedule.date, None)
         self.schedules[schedule.date] = schedule
-        for date in list(self.schedules)[:-KEPT_DAYS]:
+        for date in sorted(self.schedules.keys() - {schedule.date})[: 1 - KEPT_DAYS]:
             del self.schedules[date]
             self._delete(f"schedules/{date}.json")
 
@@ -72,7 +74,8 @@ class AgentState:
         if self.folder:
             write_atomically(self.folder / "offers" / f"{opening.negotiation}.jsonl", opening.model_dump_json())
         self.offer_logs[opening.negotiation] = offers = OfferLog(opening)
-        for negotiation in list(self.offer_logs)[:-KEPT_NEGOTIATIONS]:
+        others = {key: kept.opening.alone.date for key, kept in self.offer_logs.items() if kept is not offers}
+        for negotiation in sorted(others, key=others.__getitem__)[: 1 - KEPT_NEGOTIATIONS]:
             del self.offer_logs[negotiation]
             self._delete(f"offers/{negotiation}.jsonl")
         return offers

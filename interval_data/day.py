@@ -65,6 +65,10 @@ class Day:
     def shifted(self, days: int) -> "Day":
         return Day(self.date + dt.timedelta(days), self.time_zone, self.slot_minutes, self.starts_at)
 
+    def ordinary(self) -> "Day":
+        """The same day without any clock change."""
+        return Day(self.date, "UTC", self.slot_minutes, self.starts_at)
+
     def around(self, moment: dt.datetime) -> "Day":
         """The day of this kind that holds `moment`."""
         same_date = self.shifted((moment.astimezone(self.zone).date() - self.date).days)

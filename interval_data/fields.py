@@ -14,8 +14,8 @@ from pydantic import (
     ConfigDict,
     PlainSerializer,
     PlainValidator,
-    WithJsonSchema,
     ValidatorFunctionWrapHandler,
+    WithJsonSchema,
     field_validator,
 )
 

@@ -8,6 +8,7 @@ import threading
 import time
 
 import typer
+from threadpoolctl import threadpool_limits
 
 from interval_data.problems import InputError
 
@@ -21,7 +22,13 @@ def new_app(summary: str) -> typer.Typer:
     )
 
 
+def use_one_blas_thread() -> None:
+    """Our matrices are small. More threads only spin, and would make results depend on the number of cores."""
+    threadpool_limits(1)
+
+
 def run_app(app: typer.Typer) -> None:
+    use_one_blas_thread()
     try:
         app()
     except InputError as error:

@@ -26,7 +26,7 @@ Prices = Annotated[list[Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]], P
 Numbers = Annotated[list[Annotated[float, Field(ge=-1e15, le=1e15)]], PerSlot]
 Slopes = Annotated[list[Annotated[float, Field(ge=0, le=1e15)]], PerSlot]
 Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
-RefusalReason = Literal["unknown_negotiation", "cannot_plan", "unknown_offer", "wrong_terms"]
+RefusalReason = Literal["unknown_negotiation", "cannot_plan", "unknown_offer", "wrong_terms", "too_late"]
 
 
 class BadMessage(Exception):

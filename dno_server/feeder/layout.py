@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from dno_server.settings import MAX_LINES, Connection, FeederSettings, Line
+from dno_server.wording import first_few
 from interval_data.fields import suggestion
 from interval_data.problems import InputError, Problems
 from interval_data.table import read_records
@@ -73,8 +74,7 @@ def orient(lines: Sequence[Line], source_bus: str) -> list[Line]:
         tree.append(line.model_copy(update={"from_bus": bus, "to_bus": far}))
         ahead += [(far, following) for following in reversed(touching[far])]
     if island := [bus for bus in touching if bus not in parent]:
-        more = f" and {len(island) - 8} more" if len(island) > 8 else ""
-        faults.append(f"an island, with no path to {source_bus!r}: {', '.join(island[:8])}{more}")
+        faults.append(f"an island, with no path to {source_bus!r}: {first_few(island)}")
     if faults:
         raise InputError(*faults[:20])
     return tree

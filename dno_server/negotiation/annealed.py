@@ -32,17 +32,19 @@ class _Cycle:
     first_rho: float
     last_rho: float
     finishing_rounds: int
+    overtime_rounds: int
+    """More annealing, while an overload is too large to leave to the finishing rounds."""
 
 
 _MANY_HOMES = 20
 _PRICE_ROUNDS, _PRICE_RHO, _TEMPERATURES = 12, 0.01, (0.1, 0.005)
-_AFTER_PRICES = _Cycle(24, 0.04, 1.5, 6)
-_FROM_SCRATCH = _Cycle(20, 0.125, 1.25, 4)
-_AGAIN = _Cycle(20, 0.2, 1.25, 4)
+_AFTER_PRICES = _Cycle(20, 0.05, 1.5, 6, 0)
+_FROM_SCRATCH = _Cycle(20, 0.125, 1.25, 4, 6)
+_AGAIN = _Cycle(20, 0.2, 1.25, 4, 6)
 _SPREAD, _ASKED_SHARE = 0.8, 0.7
 # Both are shares of the uncoordinated balancing cost.
-_AGREEMENT, _STALLED = 0.015, 0.0002
-_OVERTIME_ROUNDS, _FINISHABLE_OVERLOAD = 6, 0.03
+_AGREEMENT, _STALLED = 0.015, 0.0005
+_FINISHABLE_OVERLOAD = 0.03
 _MAX_CYCLES = 4
 _SEED = 0
 
@@ -71,7 +73,8 @@ class _Annealing:
             before, present = table.still_valid(self._best), self._book.present.copy()
             yield from self._anneal(cycle)
             ends.append((yield from self._finish(min(cycle.finishing_rounds, table.rounds_left))))
-            self._best = self._chooser().improve(table.still_valid(self._best)).or_better(ends[-1])
+            self._best = table.still_valid(self._best)
+            self._best = (self._best if many else self._chooser().improve(self._best)).or_better(ends[-1])
             table.latest = self._best
             if (present == self._book.present).all() and self._settled(ends, before, many):
                 return Outcome(self._best, converged=True)
@@ -108,7 +111,7 @@ class _Annealing:
         rho, growth = cycle.first_rho * factors, (cycle.last_rho / cycle.first_rho) ** (1 / max(planned, 1))
         admm.update(table.choice(self._book.latest).assessment, rho)
         prices = [admm.dual_price]
-        for number in range(min(planned + _OVERTIME_ROUNDS, available)):
+        for number in range(min(planned + cycle.overtime_rounds, available)):
             if number >= planned and table.latest.assessment.worst_overload < _FINISHABLE_OVERLOAD:
                 break
             asked = self._rng.permutation(self._everyone)[: int(np.ceil(_ASKED_SHARE * len(factors)))]

@@ -5,6 +5,7 @@
   its uncoordinated plan and is still asked, but not awaited. Any sign of life brings it back.
 - A home with no uncoordinated plan on record gets the announcement in place of a request.
 - While no home at all is there, the round stays open until the outage timeout, and then all fails.
+    When the first one returns, the others are awaited afresh.
 """
 
 from collections.abc import Iterable
@@ -48,13 +49,19 @@ class Bargaining:
         self._unable = np.zeros(book.home_count, dtype=bool)
         self._misses = np.where(book.present | (self.engine.number == 0), 0, MISSES_UNTIL_ABSENT)
         self._opened_at: float | None = None
+        self._deserted = False
         self._open_round()
 
     def on_offer(self, home: int, offer: Offer, now: float) -> None:
         check_slot_count(offer, self.ticket.brief.day.slot_count)
-        self._misses[home] = 0
+        peak_kw, max_kw = max(map(abs, offer.net_kw)), self.ticket.brief.layout.homes[home].max_kw
+        if peak_kw > max_kw:
+            raise BadMessage(
+                "power", f"net_kw reaches {peak_kw:g}, and this home's max_kw in operator.toml is {max_kw:g}"
+            )
         if offer.round > self.engine.number:
             raise BadMessage("round", f"an offer for round {offer.round}, which has not begun")
+        self._heard(home)
         if offer.round == self.engine.number and home in self.wait.unanswered:
             if offer.uncoordinated == self._planned[home]:
                 return  # it answers a question that has since been replaced
@@ -67,11 +74,13 @@ class Bargaining:
             self._unable[home] = True
             self.wait.unanswered.discard(home)
         elif refusal.reason == "unknown_negotiation" and self._planned[home] and home not in self._offers:
-            self._planned[home], self._misses[home] = False, 0
+            self._heard(home)
+            self._planned[home] = False
             self.wait.ask_again(home)
 
     def on_online(self, home: int) -> None:
-        self._misses[home], self._unable[home] = 0, False
+        self._heard(home)
+        self._unable[home] = False
         if not self._planned[home]:
             self.wait.unanswered.add(home)
         self.wait.ask_again(home)
@@ -97,6 +106,7 @@ class Bargaining:
                     f"no home answered for {timeout_s:g} s; check that the agents run, "
                     "and that they use this broker and this neighbourhood's name"
                 )
+            self._deserted = True
             return None
         self._misses = misses
         record = self.engine.close_round(self._answers(present), now - (self._opened_at or now))
@@ -109,6 +119,12 @@ class Bargaining:
         if not engine.outcome:
             return None
         return conclude(self.ticket.brief, engine.table.objective, engine.table.book, engine.outcome, engine.number - 1)
+
+    def _heard(self, home: int) -> None:
+        self._misses[home] = 0
+        if self._deserted:  # all were cut off together, so the others are about to return too
+            self._deserted, self._misses[:] = False, 0
+            self.wait.restart()
 
     def _open_round(self) -> None:
         settings, questions = self.ticket.brief.negotiation, self.engine.questions

@@ -14,6 +14,7 @@ from interval_data.arrays import Floats, Ints
 
 _LINEARISATIONS = 4
 _MAX_PASSES = 30
+_TRIES, _TRIES_PER_HOME = 300, 0.5
 _PAIR_CELLS = 600_000
 _PAIRS_CHECKED = 100
 _GAIN = 1e-6
@@ -85,7 +86,7 @@ class _Search:
         if at.within_limits:
             self._overload = np.minimum(self._overload, 0)
         self._worst = max(at.worst_overload, 1e-3)
-        self._overload_price = objective.overload_price
+        self._overload_price, self._tries_left = objective.overload_price, 0.0
 
     def descend(self) -> Ints:
         """The price of overload rises in steps, so that the cheapest remedies come first."""
@@ -99,8 +100,9 @@ class _Search:
         return self._rounds
 
     def _move_until_stuck(self) -> None:
+        self._tries_left = _TRIES + _TRIES_PER_HOME * len(self._row)
+        homes = self._table.home
         for _ in range(_MAX_PASSES):
-            homes = self._table.home
             change_kw = self._table.kw - self._table.kw[self._row[homes]]
             supplied_kw = change_kw * self._supply[homes]
             linear = self._table.bill - self._table.bill[self._row[homes]]
@@ -109,14 +111,16 @@ class _Search:
                 linear += (slopes[homes] * change_kw).sum(1)
             # The penalty is convex, so no move gains more than this.
             at_best = linear + self._balancing_change(supplied_kw)
-            if not self._move_singly(at_best) and not self._move_pair(at_best, linear, supplied_kw):
+            moved = self._move_singly(at_best) or self._move_pair(at_best, linear, supplied_kw)
+            if not moved or self._tries_left <= 0:
                 break
 
     def _move_singly(self, at_best: Floats) -> bool:
         hopeful = np.flatnonzero(at_best < -_GAIN)
         by_home = np.split(hopeful, np.flatnonzero(np.diff(self._table.home[hopeful])) + 1) if len(hopeful) else []
         by_home.sort(key=lambda rows: at_best[rows].min())
-        return any([self._take_best(rows[:, None]) for rows in by_home])  # noqa: C419 - every home gets its turn
+        self._tries_left -= len(by_home)
+        return sum(self._take_best(rows[:, None]) for rows in by_home) > 0
 
     def _move_pair(self, at_best: Floats, linear: Floats, supplied_kw: Floats) -> bool:
         """Two homes trade slots: neither move helps alone."""
@@ -137,19 +141,22 @@ class _Search:
         change_kw = table.kw[moves] - table.kw[self._row[homes]]
         supplied_kw = (change_kw * self._supply[homes]).sum(1)
         change = self._balancing_change(supplied_kw) + (table.bill[moves] - table.bill[self._row[homes]]).sum(1)
-        if change.min() > -_GAIN and not (self._overload > 0).any():
+        steepest = np.abs(self._per_kw[np.unique(homes)]).max(0)
+        touched = np.flatnonzero(steepest)
+        overload = self._overload[touched]
+        if change.min() > -_GAIN and overload.max(initial=0) <= 0:
             return False
-        drawn_kw, per_kw = change_kw * self._scale[homes], self._per_kw[homes]
-        reach = np.abs(per_kw).max(0).T @ np.abs(drawn_kw).max(0)
-        limits, slots = np.nonzero((self._overload + reach > 0) & (reach > 0))
-        before = self._overload[limits, slots]
+        drawn_kw, per_kw = change_kw * self._scale[homes], self._per_kw[homes[:, :, None], touched]
+        reach = steepest[touched, None] * np.abs(drawn_kw).sum(1).max(0)
+        limits, slots = np.nonzero((overload + reach > 0) & (reach > 0))
+        before = overload[limits, slots]
         after = before + (drawn_kw[:, :, slots] * per_kw[:, :, limits]).sum(1)
         change += self._penalty(after).sum(1) - self._penalty(before).sum()
         best = change.argmin()
         if change[best] > -_GAIN:
             return False
         self._total_kw = self._total_kw + supplied_kw[best]
-        self._overload += per_kw[best].T @ drawn_kw[best]
+        self._overload[touched] += per_kw[best].T @ drawn_kw[best]
         self._row[homes[best]], self._rounds[homes[best]] = moves[best], table.round[moves[best]]
         return True
 

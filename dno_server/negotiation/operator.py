@@ -17,7 +17,7 @@ from protocol.messages import Confirmation, Offer, Presence, Refusal, ToHome
 from protocol.topics import Packet
 
 log = logging.getLogger(__name__)
-MAX_DELIVERIES = 3
+MAX_DELIVERIES = 8
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ class Operator:
     def deliver(self, ticket: Ticket, result: Result) -> None:
         """Send a stored result's commits. They replace those of an earlier negotiation for the same day."""
         kept = [other for other in self._deliveries.values() if other.ticket.brief.day.date != ticket.brief.day.date]
-        self._deliveries = {each.ticket.id: each for each in [*kept, Delivery(ticket, result)][-MAX_DELIVERIES:]}
+        kept = sorted(kept, key=lambda other: other.ticket.brief.day.date)[1 - MAX_DELIVERIES :]
+        self._deliveries = {each.ticket.id: each for each in [*kept, Delivery(ticket, result)]}
 
     def drop(self, negotiation: str | None = None) -> None:
         """Forget one negotiation, or all."""

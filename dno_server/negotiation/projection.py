@@ -16,7 +16,8 @@ from dno_server.negotiation.objective import Assessment, Objective
 from interval_data.arrays import Floats, Ints
 
 _MAX_PASSES = 6
-_ADDED_PER_PASS = 30
+_ADDED_PER_PASS = 60
+_VIOLATED = 1e-4
 # Keeps the multipliers finite where limits repeat each other or no home is free to help.
 _SOFTNESS = 1e-6
 
@@ -31,29 +32,27 @@ def dual_prices(objective: Objective, at: Assessment, wish_kw: Floats, give: Flo
     prices: Floats = supply * balancing
     rows = objective.near_limits(at)
     per_kw = objective.limits.per_kw(rows)
-    movable = np.abs(per_kw) @ give > 0
-    rows, per_kw = rows[movable], per_kw[movable]
+    if not give.all():
+        movable = per_kw[:, give > 0].any(1)
+        rows, per_kw = rows[movable], per_kw[movable]
     overload = at.overload[rows] + per_kw @ (scale * shift_kw)
-    balanced_overload = overload - per_kw @ (scale * prices * give[:, None])
-    for slot in np.flatnonzero(balanced_overload.max(0, initial=0) > 0):
-        bounds = (-market.surplus_price[slot], market.shortfall_price[slot])
-        active: Ints = np.zeros(0, dtype=int)
-        left = balanced_overload[:, slot]
-        for _ in range(_MAX_PASSES):
-            added = _most_violated(left, active)
-            if not len(added):
-                break
-            active = np.append(active, added)
-            gradients = np.vstack([supply[:, slot], per_kw[active] * scale[:, slot]])
-            multipliers = _multipliers(gradients, np.append(gap_kw[slot], overload[active, slot]), give, bounds)
-            prices[:, slot] = multipliers @ gradients
-            left = overload[:, slot] - per_kw @ (scale[:, slot] * prices[:, slot] * give)
-            active = active[multipliers[1:] > 0]
+    active: list[Ints] = [np.zeros(0, dtype=int)] * len(gap_kw)
+    for _ in range(_MAX_PASSES):
+        left = overload - per_kw @ (scale * prices * give[:, None])
+        slots = np.flatnonzero(left.max(0, initial=0) > _VIOLATED)
+        for slot in slots:
+            taken = np.append(active[slot], _most_violated(left[:, slot], active[slot]))
+            gradients = np.vstack([supply[:, slot], per_kw[taken] * scale[:, slot]])
+            bounds = (-market.surplus_price[slot], market.shortfall_price[slot])
+            multipliers = _multipliers(gradients, np.append(gap_kw[slot], overload[taken, slot]), give, bounds)
+            prices[:, slot], active[slot] = multipliers @ gradients, taken[multipliers[1:] > 0]
+        if not len(slots):
+            break
     return prices
 
 
 def _most_violated(overload: Floats, active: Ints) -> Ints:
-    violated = np.setdiff1d(np.flatnonzero(overload > 1e-4), active, assume_unique=True)
+    violated = np.setdiff1d(np.flatnonzero(overload > _VIOLATED), active, assume_unique=True)
     # The three phases of a balanced line are one limit, so equal overloads are taken once.
     _, distinct = np.unique(-overload[violated].round(9), return_index=True)
     return violated[distinct[:_ADDED_PER_PASS]]

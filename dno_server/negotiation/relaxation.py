@@ -20,7 +20,7 @@ from dno_server.negotiation.offers import OfferBook
 from interval_data.arrays import Floats, Ints
 
 _WATCHED_FROM = -0.03
-_ITERATIONS = 40
+_ITERATIONS = 30
 _PULL_PER_TEMPERATURE = 10
 _MAX_PRICE_SCALES = 50
 

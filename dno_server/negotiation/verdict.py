@@ -1,5 +1,6 @@
 """From the chosen offers to the result: settle the bills, and judge the limits by the full load flow."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Collection
 
@@ -67,7 +68,7 @@ def judge(brief: Brief, objective: Objective, result: Result, undelivered: Colle
     """The result, given whose confirmation is missing.
 
     Such a home may follow the commit, its own plan, or an earlier commit for the day. The limits must
-    hold with each of them at its highest, and with each at its lowest.
+    hold with those on each phase at their highest or at their lowest, in every combination.
     """
     agreed_kw = np.array([result.homes[home].agreed_kw for home in brief.home_ids])
     highest_kw, lowest_kw, alone_kw = agreed_kw.copy(), agreed_kw.copy(), agreed_kw.copy()
@@ -76,7 +77,14 @@ def judge(brief: Brief, objective: Objective, result: Result, undelivered: Colle
             alone_kw[h] = result.homes[home].uncoordinated_kw
             possible_kw = [agreed_kw[h], alone_kw[h], *brief.standing_kw.get(home, [])]
             highest_kw[h], lowest_kw[h] = np.max(possible_kw, axis=0), np.min(possible_kw, axis=0)
-    cases = [objective.assess(kw) for kw in (agreed_kw, *((alone_kw, highest_kw, lowest_kw) if undelivered else ()))]
+    cases = [objective.assess(agreed_kw)]
+    if undelivered:
+        # Load on one phase raises the voltage of the others, so each phase is also taken against the rest.
+        phases = np.array([home.phase for home in brief.layout.homes])[:, None]
+        highs = [
+            np.isin(phases, high) for count in range(5) for high in itertools.combinations(np.unique(phases), count)
+        ]
+        cases += [objective.assess(kw) for kw in (alone_kw, *(np.where(high, highest_kw, lowest_kw) for high in highs))]
     within_limits = all(case.within_limits for case in cases)
     waiting = [home for home in brief.home_ids if home in undelivered]
     absent = set(result.absent)

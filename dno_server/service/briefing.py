@@ -12,25 +12,30 @@ from interval_data.problems import InputError
 log = logging.getLogger(__name__)
 
 
-def draw_up(neighbourhood: Neighbourhood, date: dt.date, archive: Archive) -> Brief:
+def draw_up(neighbourhood: Neighbourhood, date: dt.date, archive: Archive, now: dt.datetime) -> Brief:
     name = neighbourhood.settings.name
     if running := archive.running(name):
         raise Conflict(f"the negotiation {running.id} is still running for {name}; wait for it, or cancel it")
     brief = load_brief(neighbourhood.path, date)
     if brief.neighbourhood != name:
         raise InputError(f"{neighbourhood.path}: name: has changed since the server started; restart it")
+    if brief.day.start <= now < brief.day.end:
+        brief.warnings.append(f"{date} has begun; a home that is following a plan keeps it, and stays unconfirmed")
     for warning in brief.warnings:
         log.warning("%s", warning)
-    return brief.model_copy(update={"standing_kw": _standing_kw(brief, archive)})
+    return with_earlier_results(brief, archive)
 
 
-def _standing_kw(brief: Brief, archive: Archive) -> dict[str, list[list[float]]]:
-    """For each home, the day's earlier commits back to the last one that it confirmed."""
-    standing: dict[str, list[list[float]]] = {}
+def with_earlier_results(brief: Brief, archive: Archive) -> Brief:
+    """Adds each home's commits for the day, back to the last that it confirmed, and the plan that it last had alone."""
+    standing_kw: dict[str, list[list[float]]] = {}
+    alone_kw: dict[str, list[float]] = {}
     unsettled = set(brief.home_ids)
     for row in archive.negotiations(brief.neighbourhood, brief.day.date).rows:
         if unsettled and (result := archive.result(row.id)) and result.slots == brief.day.labels:
             for home in sorted(unsettled & result.homes.keys()):
-                standing.setdefault(home, []).append(result.homes[home].agreed_kw)
+                standing_kw.setdefault(home, []).append(result.homes[home].agreed_kw)
+                if result.homes[home].offer_round is not None:
+                    alone_kw.setdefault(home, result.homes[home].uncoordinated_kw)
             unsettled &= set(result.undelivered)
-    return standing
+    return brief.model_copy(update={"standing_kw": standing_kw, "forecast_kw": brief.forecast_kw | alone_kw})

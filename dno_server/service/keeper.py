@@ -21,6 +21,7 @@ from dno_server.storage.archive import Archive
 from dno_server.storage.database import StorageError
 from dno_server.storage.ledger import LEASE_S, Conflict, Ledger, NotOurs
 from dno_server.storage.tables import NegotiationRow
+from dno_server.wording import first_few
 from interval_data.problems import InputError
 from protocol import topics
 from protocol.link import Link
@@ -56,7 +57,8 @@ class Keeper:
 
     def start(self, date: dt.date, scheme: Scheme | None = None, method: Method | None = None) -> str:
         """Raises InputError, Conflict or StorageError."""
-        negotiation = self._ledger.create(draw_up(self.neighbourhood, date, self._archive).with_options(scheme, method))
+        brief = draw_up(self.neighbourhood, date, self._archive, dt.datetime.fromtimestamp(self._clock(), dt.UTC))
+        negotiation = self._ledger.create(brief.with_options(scheme, method))
         self.inbox.put("wake")
         return negotiation
 
@@ -120,7 +122,7 @@ class Keeper:
             case ResultReached(negotiation, result, ends_running):
                 self._ledger.store_result(negotiation, result)
                 if result.status != "running":
-                    missing = ", ".join((result.absent + result.unconfirmed)[:20]) or "none"
+                    missing = first_few(result.absent + result.unconfirmed) or "none"
                     level = logging.INFO if result.status == "agreed" else logging.WARNING
                     text = "%s: %s: %s after %d rounds; homes missing: %s"
                     log.log(level, text, self.name, negotiation, result.status, result.rounds, missing)
@@ -172,6 +174,8 @@ class Keeper:
             doing = f"resuming after round {row.rounds}" if row.rounds else "starting"
             log.info("%s: %s: %s, for %s", self.name, row.id, doing, row.date)
             self._home_ids = ticket.brief.home_ids
+            if offline := [home for home in self._home_ids if not self.operator.online.get(home)]:
+                log.info("%s: waiting for homes that are not connected: %s", self.name, first_few(offline))
             self.operator.open(ticket, self._archive.logged_answers(row.id))
 
     def _follow_timetable(self) -> None:

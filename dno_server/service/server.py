@@ -9,8 +9,8 @@ from dno_server.neighbourhood import Neighbourhood
 from dno_server.service.keeper import Keeper
 from dno_server.service.metrics import Metrics
 from dno_server.storage.archive import Archive
-from dno_server.storage.database import Database
-from dno_server.storage.ledger import Ledger
+from dno_server.storage.database import Database, StorageError
+from dno_server.storage.ledger import LEASE_S, Ledger
 from protocol import topics
 from protocol.broker import Broker
 from protocol.link import Link
@@ -40,6 +40,7 @@ class Server:
         self._threads = [
             threading.Thread(target=keeper.run, args=(self._stop,), daemon=True) for keeper in self.keepers.values()
         ]
+        self._threads.append(threading.Thread(target=self._keep_leases, daemon=True))
 
     def start(self) -> None:
         self.link.start()
@@ -59,6 +60,12 @@ class Server:
         if not self.link.ready.is_set():
             troubles.append(f"the broker {self.link.trouble or 'has not answered yet'}")
         return list(dict.fromkeys(troubles))
+
+    def _keep_leases(self) -> None:
+        """A keeper can be busy for longer than a lease lasts, in a large round or in a replay."""
+        while not self._stop.wait(LEASE_S / 4):
+            with suppress(StorageError):  # the keepers report it
+                self.ledger.renew_leases()
 
     def _route(self, packet: Packet) -> None:
         with suppress(BadMessage):  # the embedded broker also hands out retained messages of other topics

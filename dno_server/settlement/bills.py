@@ -12,6 +12,8 @@ from dno_server.settlement.rebates import factor_and_credits, turnover
 from interval_data.arrays import Flags, Floats
 from protocol.tariff import Tariff
 
+_OVERSTATED = 0.01
+
 
 @dataclass(frozen=True)
 class Settlement:
@@ -30,13 +32,19 @@ def settle(market: Market, incentives: IncentiveSettings, alone: Flow, agreed: F
     factor, credits = 0.0, np.zeros(len(took_part))
     if incentives.scheme != "none":
         saved = max(float(market.balancing_cost(alone.total_kw) - market.balancing_cost(agreed.total_kw)), 0)
-        factor, credits[took_part] = factor_and_credits(
-            (uncoordinated_bills - base.bill(agreed.net_kw))[took_part],
+        at_base = uncoordinated_bills - base.bill(agreed.net_kw)
+        solved = factor_and_credits(
+            at_base[took_part],
             -Tariff(import_gap, feed_in_gap, base.slot_hours).bill(agreed.net_kw)[took_part],
             turnover(base, alone.net_kw)[took_part],
             None if incentives.rebate_share == "unlimited" else incentives.rebate_share * saved,
             incentives.tolerance,
         )
+        if not solved:
+            # A home pays less at base prices than in the plan that it called its cheapest. It keeps that and no more.
+            overstated = at_base >= min(at_base[took_part].max(), _OVERSTATED)
+            return settle(market, incentives, alone, agreed, took_part & ~overstated)
+        factor, credits[took_part] = solved
     charged = Tariff(
         base.import_price + factor * import_gap, base.feed_in_price + factor * feed_in_gap, base.slot_hours
     )

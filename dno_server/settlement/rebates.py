@@ -26,13 +26,16 @@ def turnover(tariff: Tariff, uncoordinated_kw: Floats) -> Floats:
 
 def factor_and_credits(
     at_base: Floats, gain: Floats, turnovers: Floats, budget: float | None, tolerance: float | None
-) -> tuple[float, Floats]:
-    """`at_base` is each rebate at base prices, and `gain` what the whole gaps add. No budget means unlimited."""
+) -> tuple[float, Floats] | None:
+    """`at_base` is each rebate at base prices, and `gain` what the whole gaps add. No budget means unlimited.
+
+    Factor 0 is always a solution, unless some `at_base` is above zero.
+    """
     if not len(gain):
         return 0.0, np.zeros(0)
-    # Without a solution, some home pays less at base prices than in the plan that it called its cheapest.
-    # It keeps that, and earns nothing for the others.
-    factor, rebates = _solve(at_base - _NOISE * (at_base > 0), gain, turnovers, budget, tolerance) or (0.0, 0 * gain)
+    if not (solved := _solve(at_base - _NOISE * (at_base > 0), gain, turnovers, budget, tolerance)):
+        return None
+    factor, rebates = solved
     before_credit = at_base + factor * gain
     rebates = np.maximum(rebates, np.maximum(before_credit, 0))
     if budget is not None:

@@ -77,6 +77,11 @@ class Ledger:
                 return False
         return True
 
+    def renew_leases(self) -> None:
+        with self._database.transaction(writes=True) as session:
+            ours = sa.update(LeaseRow).filter_by(holder=self._holder)
+            session.execute(ours.values(expires_at=self._clock() + LEASE_S))
+
     def release(self, neighbourhood: str) -> None:
         with self._database.transaction(writes=True) as session:
             session.execute(sa.delete(LeaseRow).filter_by(neighbourhood=neighbourhood, holder=self._holder))

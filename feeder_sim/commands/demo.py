@@ -5,7 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from feeder_sim.folder import load_street
-from feeder_sim.making.folder import Recipe, make_folder, tomorrow
+from feeder_sim.making.folder import make_folder
+from feeder_sim.making.recipe import Recipe, tomorrow
 from feeder_sim.summary import new_console, print_load_chart, print_result, round_progress
 from feeder_sim.transports.mqtt import live_street
 

@@ -4,8 +4,10 @@ from typing import Annotated, Literal
 
 import typer
 
+from dno_server.neighbourhood import Neighbourhood
 from dno_server.settings import MAX_HOMES
-from feeder_sim.making.folder import Recipe, make_folder, tomorrow
+from feeder_sim.making.folder import make_folder
+from feeder_sim.making.recipe import Recipe, tomorrow
 from interval_data.day import parse_date
 from interval_data.fields import check_name, check_zone
 from interval_data.problems import InputError
@@ -22,6 +24,9 @@ def make(
     cars: Annotated[float, typer.Option(min=0, max=1, help="The share of homes with a car.")] = 0.0,
     load: Annotated[Path | None, typer.Option(metavar="FILE", help="Real load, a column a home.")] = None,
     pv: Annotated[Path | None, typer.Option(metavar="FILE", help="Real PV output, a column a home.")] = None,
+    feeder: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An operator.toml. Its feeder gets a home at each connection.")
+    ] = None,
 ) -> None:
     """Write a neighbourhood folder to edit and run."""
     try:
@@ -31,5 +36,7 @@ def make(
     if (load or pv) and not date:
         raise InputError("with real profiles, give --date: a day of the file that has 28 days before it")
     first = parse_date(date) if date else tomorrow(zone)
-    make_folder(folder, Recipe(first, homes, days, seed, name, zone, int(slot_minutes), cars, load, pv))
+    layout = Neighbourhood.load(feeder).layout if feeder else None
+    homes = len(layout.homes) if layout else homes
+    make_folder(folder, Recipe(first, homes, days, seed, name, zone, int(slot_minutes), cars, load, pv, layout))
     print(f"Wrote {homes} homes to {folder}. Next:\n  feeder-sim run {shlex.quote(str(folder))} --date {first}")

@@ -5,8 +5,6 @@ import typer
 
 from feeder_sim.commands.options import Date, Folder, MethodName, check_writable
 from feeder_sim.folder import load_street
-from feeder_sim.report.findings import gather
-from feeder_sim.report.page import render
 from feeder_sim.summary import new_console, round_progress
 from interval_data.day import parse_date
 from interval_data.terminal import print_warnings
@@ -19,6 +17,10 @@ def report(
     method: MethodName = None,
 ) -> None:
     """Negotiate one day, and write the paper's figures and tables for it as one HTML file."""
+    # These bring in the web server's libraries, which would add a second to the start of every other command.
+    from feeder_sim.report.findings import gather
+    from feeder_sim.report.page import render
+
     day = parse_date(date)
     output = output or Path(f"report-{day}.html")
     check_writable(output)

@@ -1,51 +1,21 @@
-"""Puts made-up homes, profiles and a feeder together, and writes them as a neighbourhood folder."""
+"""Puts made-up homes, profiles and a feeder together as a neighbourhood folder."""
 
-import csv
-import datetime as dt
-import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import BaseModel
 
-from dno_server.feeder.layout import Layout
-from feeder_sim.folder import home_file
 from feeder_sim.making import profiles
-from feeder_sim.making.feeders import make_layout, rated
-from feeder_sim.making.homes import PAPER_HOME_COUNT, MadeHome, make_homes
+from feeder_sim.making.feeders import housing, make_layout, rated
+from feeder_sim.making.homes import MadeHome, make_homes
+from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
+from feeder_sim.making.writing import Profiles, write_folder
 from hems_agent.household import build_household
 from hems_agent.planner.devices import Household
 from interval_data.arrays import Floats
 from interval_data.day import Day
 from interval_data.problems import InputError, Problems
 from interval_data.window import DAY_MINUTES
-
-HISTORY_DAYS = 28
-
-
-@dataclass(frozen=True)
-class Recipe:
-    date: dt.date
-    home_count: int = PAPER_HOME_COUNT
-    day_count: int = 1
-    seed: int = 1
-    name: str = "example"
-    time_zone: str = "Australia/Sydney"
-    slot_minutes: int = 60
-    car_share: float = 0.0
-    load_file: Path | None = None
-    pv_file: Path | None = None
-
-    def days(self) -> list[Day]:
-        """History first. With cars the day starts at noon, which keeps a night in one piece."""
-        first = Day(self.date, self.time_zone, self.slot_minutes, dt.time(12 if self.car_share else 0))
-        return [first.shifted(offset) for offset in range(-HISTORY_DAYS, self.day_count)]
-
-
-def tomorrow(time_zone: str) -> dt.date:
-    return dt.datetime.now(ZoneInfo(time_zone)).date() + dt.timedelta(1)
 
 
 def make_folder(folder: Path, recipe: Recipe) -> None:
@@ -61,19 +31,8 @@ def make_folder(folder: Path, recipe: Recipe) -> None:
     load_kw, pv_kw = load_kw.round(3), (pv_kw * [[home.pv_kwp] for home in homes]).round(3)
     history_kw, possible_kw = _add_devices(homes, days, load_kw - pv_kw, rng)
     ids = [home.settings.id for home in homes]
-    layout = rated(make_layout(ids), possible_kw)
-
-    (folder / "homes").mkdir(parents=True)
-    columns = {f"{home} load": kw for home, kw in zip(ids, load_kw, strict=True)}
-    columns |= {f"{home} pv": kw for home, kw in zip(ids, pv_kw, strict=True) if kw.any()}
-    _write_series(folder / "profiles.csv", days[HISTORY_DAYS:], columns)
-    _write_series(folder / "history.csv", days, dict(zip(ids, history_kw, strict=True)))
-    _write_lines(folder / "lines.csv", layout)
-    note = _provenance(recipe)
-    (folder / "operator.toml").write_text(note + _operator_toml(recipe, layout), encoding="utf-8")
-    for home in homes:
-        text = _home_toml(home, has_pv=f"{home.settings.id} pv" in columns)
-        home_file(folder, home.settings.id).write_text(note + text, encoding="utf-8")
+    layout = housing(recipe.feeder, ids) if recipe.feeder else rated(make_layout(ids), possible_kw)
+    write_folder(folder, recipe, layout, homes, Profiles(load_kw, pv_kw, history_kw))
 
 
 def _add_devices(
@@ -113,83 +72,3 @@ def _run_devices(home: Household, dislike: Floats, *, pile_up: bool = False) -> 
         start = appliance.starts[felt[appliance.starts].argmin()]
         net_kw[start : start + len(appliance.cycle_kw)] += appliance.cycle_kw
     return net_kw
-
-
-def _provenance(recipe: Recipe) -> str:
-    real = [
-        f"{what} from {path.name!a}"
-        for what, path in (("load", recipe.load_file), ("PV shape", recipe.pv_file))
-        if path
-    ]
-    last = recipe.date + dt.timedelta(recipe.day_count - 1)
-    return (
-        f"# Synthetic data{', except for the ' + ' and the '.join(real) if real else ''}.\n"
-        f"# Written by `feeder-sim make` with seed {recipe.seed}, for {recipe.date} to {last}.\n"
-    )
-
-
-def _write_series(path: Path, days: list[Day], columns: dict[str, Floats]) -> None:
-    """The values' last slots are those of `days`."""
-    labels = [label for day in days for label in day.labels]
-    rows = np.array(list(columns.values()))[:, -len(labels) :].T.round(3).tolist()
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows(
-            [["start", *columns], *([label, *row] for label, row in zip(labels, rows, strict=True))]
-        )
-
-
-def _write_lines(path: Path, layout: Layout) -> None:
-    rows = [line.model_dump(by_alias=True, exclude_none=True) for line in layout.lines]
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
-
-
-def _keys(table: BaseModel, *left_out: str) -> str:
-    values = table.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude=set(left_out))
-    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items())
-
-
-def _operator_toml(recipe: Recipe, layout: Layout) -> str:
-    homes = "".join(
-        f'\n[[homes]]\n{_keys(home)}history_kw = {{ file = "history.csv", column = "{home.id}" }}\n'
-        for home in layout.homes
-    )
-    return f"""
-name = {json.dumps(recipe.name, ensure_ascii=False)}
-time_zone = "{recipe.time_zone}"
-slot_minutes = {recipe.slot_minutes}
-day_starts_at = "{recipe.days()[0].starts_at:%H:%M}"
-
-[market]
-# What is bought is forecast from the homes' history, and priced at markup * (2 * cost_quadratic * kW + cost_linear).
-cost_quadratic = {1 / recipe.home_count:.6f}
-cost_linear = 2.0
-markup = 4.8
-feed_in_price = 6.0
-shortfall_price = 2.0
-surplus_price = 2.0
-
-[negotiation]
-bill_weight = 0.1
-
-[incentives]
-scheme = "global"
-rebate_share = 0.7
-
-[feeder]
-{_keys(layout, "lines", "homes")}lines = "lines.csv"
-{homes}"""
-
-
-def _home_toml(home: MadeHome, *, has_pv: bool) -> str:
-    settings = home.settings
-    text = f'\nid = "{settings.id}"\n'
-    for series in ("load", "pv")[: 1 + has_pv]:
-        text += f'{series}_kw = {{ file = "../profiles.csv", column = "{settings.id} {series}" }}\n'
-    text += "pv_curtailable = true\n" * settings.pv_curtailable
-    if settings.battery:
-        text += f"\n[battery]\n{_keys(settings.battery)}"
-    text += "".join(f"\n[[appliances]]\n{_keys(appliance)}" for appliance in settings.appliances)
-    return text + "".join(f"\n[[vehicles]]\n{_keys(vehicle)}" for vehicle in settings.vehicles)

@@ -1,4 +1,4 @@
-"""Operator and agents in one process, exchanging the same encoded messages as over MQTT."""
+"""Operator and agents without a broker, exchanging the same encoded messages as over MQTT."""
 
 import time
 from collections.abc import Callable
@@ -8,15 +8,10 @@ from dno_server.negotiation.engine import RoundRecord
 from dno_server.negotiation.operator import Failed, Operator, ResultReached, RoundClosed
 from feeder_sim.folder import Street
 from feeder_sim.run_record import Run, RunFailed
-from hems_agent.agent import Agent
-from hems_agent.planner.devices import Household
-from hems_agent.state import AgentState
+from feeder_sim.transports.crowd import gather
 from protocol import topics
+from protocol.messages import BadMessage
 from protocol.topics import Packet
-
-
-def agent_for(neighbourhood: str, home: Household) -> Agent:
-    return Agent(neighbourhood, home.id, lambda _day, _negotiation: home, AgentState())
 
 
 def run_in_memory(
@@ -25,21 +20,26 @@ def run_in_memory(
     on_packet: Callable[[Packet], None] = lambda _packet: None,
 ) -> Run:
     brief = street.brief
-    agents = {home.id: agent_for(brief.neighbourhood, home) for home in street.homes}
     operator = Operator(brief.neighbourhood)
     operator.open(Ticket("in-memory", 1, brief))
-    # Nothing is lost here, so no deadline has to pass, and the result does not depend on the clock.
-    while effects := operator.advance(time.monotonic()):
-        for effect in effects:
-            match effect:
-                case Packet():
-                    on_packet(effect)
-                    for answer in agents[topics.address(effect.topic)[1]].receive(effect):
-                        operator.receive(answer, time.monotonic())
-                case RoundClosed(record=record):
-                    on_round(record)
-                case ResultReached(result=result, ends_running=True):
-                    return Run(result, {home: agent.state.schedules[brief.day.date] for home, agent in agents.items()})
-                case Failed(cause=cause):
-                    raise RunFailed(cause)
+    with gather(brief.neighbourhood, street.homes) as crowd:
+        # Nothing is lost here, so no deadline has to pass, and the result does not depend on the clock.
+        while effects := operator.advance(time.monotonic()):
+            packets = []
+            for effect in effects:
+                match effect:
+                    case Packet():
+                        on_packet(effect)
+                        packets.append(effect)
+                    case RoundClosed(record=record):
+                        on_round(record)
+                    case ResultReached(result=result, ends_running=True):
+                        return Run(result, crowd.schedules(brief.day.date))
+                    case Failed(cause=cause):
+                        raise RunFailed(cause)
+            for answer in crowd.answer(packets):
+                try:
+                    operator.receive(answer, time.monotonic())
+                except BadMessage as error:
+                    raise RunFailed(f"the operator refused {topics.address(answer.topic)[1]}: {error}") from None
     raise RunFailed("a home refused what it was sent; the log says why")

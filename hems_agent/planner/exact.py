@@ -9,18 +9,27 @@ from hems_agent.planner.model import HomeModel
 from hems_agent.planner.program import Program
 from protocol.tariff import Tariff
 
-_OPTIONS: dict[str, float | bool | str] = {
+_EXACT: dict[str, float | bool | str] = {
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-6,
-    "mip_max_nodes": 50_000,
     "mip_feasibility_tolerance": 1e-7,
-    # On a program this small, these heuristics take longer than the search that they would shorten.
+    # On a program this small, these take longer than the search that they would shorten.
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
 }
+# Most homes are solved several times faster without these aids too. The few that are not get them in a second try.
+_UNAIDED: dict[str, float | bool | str] = {
+    "mip_max_nodes": 500,
+    "presolve": "off",
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_effort": 0.0,
+}
+_MAX_NODES_TIMES_SLOTS = 150_000
 _NOTICEABLE = 1e-5
 
 
@@ -50,7 +59,10 @@ def _solve(home: Household, tariff: Tariff, *, elastic: bool = False) -> tuple[P
     for one_way_slots in (waste_pays, np.ones_like(waste_pays)):
         program = Program()
         model = HomeModel(program, home, tariff, one_way_slots, elastic=elastic)
-        solution = program.solve(**_OPTIONS)
+        solution = program.solve(**_EXACT, **_UNAIDED)
+        if not solution or not solution.optimal:
+            tries = [solution, program.solve(**_EXACT, mip_max_nodes=_MAX_NODES_TIMES_SLOTS // home.day.slot_count)]
+            solution = min(filter(None, reversed(tries)), key=lambda each: round(each.objective, 6), default=None)
         if solution is None:
             return None
         if not model.wastes_energy(solution.values):

@@ -1,4 +1,4 @@
-"""Local search over the appliances' starts. A run is one appliance at one start, as a row of kW."""
+"""Local search over the appliances' starts. A run is one appliance at one start."""
 
 from collections.abc import Callable
 
@@ -13,19 +13,26 @@ _GAIN = 1e-7
 
 class Runs:
     def __init__(self, appliances: list[Appliance], slot_count: int) -> None:
-        counts = [len(appliance.starts) for appliance in appliances]
+        counts = np.array([len(appliance.starts) for appliance in appliances], dtype=int)
         self._owner = np.repeat(np.arange(len(appliances)), counts)
+        self._first_run = counts.cumsum() - counts
         self._start = np.array([start for appliance in appliances for start in appliance.starts], dtype=int)
-        self._kw = np.zeros((len(self._start), slot_count))
-        for run, (owner, start) in enumerate(zip(self._owner, self._start, strict=True)):
-            cycle_kw = appliances[owner].cycle_kw
-            self._kw[run, start : start + len(cycle_kw)] = cycle_kw
-        self._first_run = np.cumsum(counts, dtype=int) - np.array(counts, dtype=int)
         self._pairs = np.nonzero(~np.eye(len(appliances), dtype=bool))
-        distance = np.abs(self._start - np.arange(slot_count)[:, None])
-        own = self._owner == np.arange(len(appliances))[:, None, None]
-        self._nearest = np.where(own, distance, slot_count).argmin(2) if appliances else np.zeros((0, 0), int)
+        self._kw = np.zeros((len(self._start), slot_count))
+        self._nearest = np.zeros((len(appliances), slot_count), dtype=int)
         """For each appliance and slot, its run that starts nearest to that slot."""
+        for owner, appliance in enumerate(appliances):
+            runs = np.flatnonzero(self._owner == owner)
+            self._kw[runs[:, None], appliance.starts[:, None] + np.arange(len(appliance.cycle_kw))] = appliance.cycle_kw
+            self._nearest[owner] = runs[np.abs(appliance.starts - np.arange(slot_count)[:, None]).argmin(1)]
+        # An appliance draws only a few distinct powers. Costing each of those in every slot prices all its runs.
+        self._cell_run, slots = np.nonzero(self._kw)
+        drawn = np.column_stack([self._owner[self._cell_run], self._kw[self._cell_run, slots]])
+        idle = np.column_stack([np.arange(len(appliances)), np.zeros(len(appliances))])
+        levels, level_of = np.unique(np.vstack([idle, drawn]), axis=0, return_inverse=True)
+        self._level_owner, self._level_kw = levels[:, 0].astype(int), levels[:, 1:]
+        self._idle_level, cell_level = np.split(level_of.ravel(), [len(appliances)])
+        self._cell = cell_level * slot_count + slots
 
     def at(self, starts: tuple[int, ...]) -> Ints:
         runs: Ints = self._nearest[np.arange(len(starts)), np.array(starts, dtype=int)]
@@ -42,25 +49,31 @@ class Runs:
         """Move one appliance, or failing that two, while it lowers the cost of the home's net power."""
         runs = runs.copy()
         for _ in range(_MAX_MOVES if len(runs) else 0):
-            change_kw = self._kw - self._kw[runs[self._owner]]
-            moved_kw = others_kw + self.total_kw(runs) + change_kw
-            costs = cost(moved_kw).sum(1)
-            present = costs[runs[0]] - _GAIN
+            own_kw = self._kw[runs]
+            without_kw = others_kw + own_kw.sum(0) - own_kw
+            by_level = cost(without_kw[self._level_owner] + self._level_kw)
+            idle = by_level[self._idle_level]
+            extra = (by_level - idle[self._level_owner]).take(self._cell)
+            costs = idle.sum(1)[self._owner] + np.bincount(self._cell_run, extra, len(self._owner))
+            to_beat = costs[runs].min() - _GAIN
             move = [costs.argmin()]
-            if costs[move[0]] >= present:
-                firsts, seconds = self._chains(runs, costs)
-                costs = cost(moved_kw[firsts] + change_kw[seconds]).sum(1)
-                if not len(costs) or costs.min() >= present:
+            if costs[move[0]] >= to_beat:
+                leader, follower, leads, follows = self._chains(runs, costs)
+                costs = cost((without_kw[leader] - own_kw[follower] + self._kw[follows]) + self._kw[leads]).sum(2)
+                if not costs.size or costs.min() >= to_beat:
                     break
-                move = [firsts[costs.argmin()], seconds[costs.argmin()]]
+                way, pair = divmod(int(costs.argmin()), len(leader))
+                move = [leads[way, pair], follows[pair]]
             runs[self._owner[move]] = move
         return runs
 
-    def _chains(self, runs: Ints, move_costs: Floats) -> tuple[Ints, Ints]:
-        """Pairs of runs: one appliance goes to its next best place or to another's, and that other takes its place."""
+    def _chains(self, runs: Ints, move_costs: Floats) -> tuple[Ints, Ints, Ints, Ints]:
+        """For each pair, the follower takes the leader's place. The leader takes its next best, or the follower's."""
         leader, follower = self._pairs
         move_costs[runs] = np.inf
         next_best = np.lexsort((move_costs, self._owner))[self._first_run]
         starts = self._start[runs]
         follows = self._nearest[follower, starts[leader]]
-        return np.append(next_best[leader], self._nearest[leader, starts[follower]]), np.append(follows, follows)
+        moves = follows != runs[follower]
+        leader, follower = leader[moves], follower[moves]
+        return leader, follower, np.array([next_best[leader], self._nearest[leader, starts[follower]]]), follows[moves]

@@ -15,7 +15,7 @@ from hems_agent.planner.devices import Battery, Household, Plan, Vehicle
 from hems_agent.planner.moves import Runs
 from interval_data.arrays import Floats
 
-_MAX_TURNS = 3
+_MAX_TURNS = 2
 _GAIN = 1e-7
 _SLACK = 1e-6
 # Where a quadratic cost is sampled: across the range, and ever closer to the present power.

@@ -2,7 +2,8 @@
 
 import datetime as dt
 
-from feeder_sim.making.folder import Recipe, make_folder
+from feeder_sim.making.folder import make_folder
+from feeder_sim.making.recipe import Recipe
 
 DATE = dt.date(2026, 1, 31)
 

@@ -6,7 +6,8 @@ import pytest
 from dno_server.negotiation.bargaining import Ticket
 from dno_server.negotiation.operator import Operator, ResultReached, RoundClosed
 from feeder_sim.folder import load_street
-from feeder_sim.transports.memory import agent_for, run_in_memory
+from feeder_sim.transports.crowd import agent_for
+from feeder_sim.transports.memory import run_in_memory
 from protocol import topics
 from protocol.messages import BadMessage
 from protocol.topics import Packet

@@ -57,10 +57,11 @@ def test_unlimited_pays_the_least_credits():
     np.testing.assert_allclose(credits, [3, 0], atol=1e-6)
 
 
-def test_a_home_that_overstated_its_bill_earns_nothing_for_the_others():
-    factor, credits = factor_and_credits(np.array([50.0, -4]), np.array([1.0, 1]), np.array([100.0, 100]), 10, 0.005)
-    assert factor == 0
-    np.testing.assert_allclose(credits, [0, 4])
+def test_a_home_that_overstated_its_plan_takes_nothing_from_the_others():
+    alone, agreed = lossless([[50, 0], [2, 0], [2, 0]]), lossless([[1, 0], [1, 1], [1, 1]])
+    settled = settle(market([3, 2]), IncentiveSettings(), alone, agreed, np.ones(3, dtype=bool))
+    assert (settled.bills[0], settled.credits[0]) == (20, 0)
+    np.testing.assert_allclose(40 - settled.bills[1:], 0.7 * (51 * 3 + 2 * 2) / 2)
 
 
 @settings(max_examples=200)

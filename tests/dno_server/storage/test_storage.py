@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from dno_server.service.briefing import _standing_kw
+from dno_server.service.briefing import with_earlier_results
 from dno_server.storage.archive import Archive
 from dno_server.storage.database import Database
 from dno_server.storage.ledger import LEASE_S, Conflict, Ledger, NotOurs
@@ -106,8 +106,9 @@ def test_the_newest_commit_is_in_force_and_a_cancelled_one_never(store, day):
 def test_an_unconfirmed_home_may_be_on_either_of_two_commits(store, day):
     store.whole(day)
     latest = store.whole(day, day.result.model_copy(update={"undelivered": ["home-2"]}))
-    standing_kw = _standing_kw(day.brief, store.archive)
-    assert [len(standing_kw[home]) for home in day.brief.home_ids] == [1, 2, 1, 1, 1]
+    brief = with_earlier_results(day.brief, store.archive)
+    assert brief.forecast_kw["home-2"] == day.result.homes["home-2"].uncoordinated_kw
+    assert [len(brief.standing_kw[home]) for home in day.brief.home_ids] == [1, 2, 1, 1, 1]
     assert [row.id for row in store.archive.undelivered("street", 3)] == [latest]
 
 
