@@ -78,9 +78,7 @@ def compare(street, home, python):
     weight = street.brief.negotiation.bill_weight or 1
     peer = ask_emhass(python, home, tariff, [np.array(topics.unpack(each).dual_price) / weight for each in requests])
     bills = tariff.bill(np.array([plan_alone(home, tariff)[1].net_kw, peer["net_kw"]]))
-    print(
-        f"{home.id}: {len(home.appliances)} appliances, {'a' if home.battery else 'no'} battery, {home.day.slot_count} slots"
-    )
+    print(f"{home.id}: {len(home.appliances)} appliances, battery {bool(home.battery)}, {home.day.slot_count} slots")
     for title, ours_s, theirs_s in (("step", step_s, peer["resolve_s"]), ("exact plan", plan_s, peer["plan_s"])):
         print(f"  {title}: {1e3 * ours_s:.2f} ms, EMHASS {1e3 * theirs_s:.1f} ms, {theirs_s / ours_s:.1f} times faster")
     print(f"  bill: {bills[0]:.3f}, EMHASS {bills[1]:.3f}; EMHASS's peak memory {peer['peak_mb']:.0f} MB")

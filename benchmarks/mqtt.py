@@ -105,7 +105,8 @@ def main():
             if number in (1, 10, 50, options.repeat):
                 memory = f"; largest agent's peak {max(map(peak_mb, agents)):.1f} MB" if agents else ""
                 print(
-                    f"{number}: {ended['status']}, {ended['rounds']} rounds, {ended['missing_homes']} missing, {seconds:.2f} s{memory}"
+                    f"{number}: {ended['status']}, {ended['rounds']} rounds, "
+                    f"{ended['missing_homes']} missing, {seconds:.2f} s{memory}"
                 )
         busy_s = sum(psutil.Process(server.process.pid).cpu_times()[:2]) - busy_s
         stored_kb, home_days = (
@@ -113,7 +114,7 @@ def main():
             len(homes) * options.repeat,
         )
         print(
-            f"{len(homes)} homes, from POST to agreement: median {statistics.median(took_s):.2f} s, slowest {max(took_s):.2f} s"
+            f"{len(homes)} homes, POST to agreement: median {statistics.median(took_s):.2f} s, max {max(took_s):.2f} s"
         )
         print(f"messages: {count(api, 'sent'):.0f} sent, {count(api, 'received') - presences:.0f} answers")
         print(

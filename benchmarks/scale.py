@@ -63,7 +63,8 @@ def measure(folder, date, central_limit_s):
         reached = "reached" if central.assessment.within_limits and excess >= 0 else "did not reach"
         bound = "no bound" if central.bound is None else f"{excess - central.excess(central.bound):.2%} above its bound"
         print(
-            f"  central {reached} that objective in {central.seconds:.1f} s, {central.seconds / took_s:.1f} times as long, "
+            f"  central {reached} that objective in {central.seconds:.1f} s, "
+            f"{central.seconds / took_s:.1f} times as long, "
             f"{peak_mb():.0f} MB; the negotiation is {bound}"
         )
 

@@ -76,7 +76,7 @@ class Agent:
 
     def cover(self, now: dt.datetime) -> None:
         """If no operator was heard for the present day, plan it alone at the last prices known."""
-        past = [date for date, schedule in self.state.schedules.items() if schedule.calendar.day().start <= now]
+        past = [date for date, schedule in self.state.schedules.items() if schedule.was_followed(now)]
         if self.state.schedule_at(now) or not past:
             return
         last = self.state.schedules[max(past)]

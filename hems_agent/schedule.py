@@ -90,6 +90,11 @@ class Schedule(BaseModel):
             warnings=home.warnings,
         )
 
+    def was_followed(self, now: dt.datetime) -> bool:
+        """Not if its day is yet to come, or had ended before it was planned, as in a study of old data."""
+        day = self.calendar.day()
+        return day.start <= now and (self.followed_since or day.start) < day.end
+
     def can_switch_to(self, plan: NamedPlan, now: dt.datetime | None) -> bool:
         """Whether `plan` agrees with what the devices have done so far. If not, a job could run twice or never."""
         if not now or not self.followed_since or now - self.followed_since < _SETTLING_IN:

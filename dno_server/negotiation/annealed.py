@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dno_server.negotiation.admm import Admm
-from dno_server.negotiation.choice import Choice, Chooser, Outcome
+from dno_server.negotiation.choice import Choice, Outcome, choose
 from dno_server.negotiation.marginal import marginal_bands
 from dno_server.negotiation.questions import Questions
 from dno_server.negotiation.relaxation import Relaxation
@@ -38,7 +38,7 @@ class _Cycle:
 
 _MANY_HOMES = 20
 _PRICE_ROUNDS, _PRICE_RHO, _TEMPERATURES = 12, 0.01, (0.1, 0.005)
-_AFTER_PRICES = _Cycle(20, 0.05, 1.5, 6, 0)
+_AFTER_PRICES = _Cycle(18, 0.05, 1.5, 6, 0)
 _FROM_SCRATCH = _Cycle(20, 0.125, 1.25, 4, 6)
 _AGAIN = _Cycle(20, 0.2, 1.25, 4, 6)
 _SPREAD, _ASKED_SHARE = 0.8, 0.7
@@ -74,7 +74,7 @@ class _Annealing:
             yield from self._anneal(cycle)
             ends.append((yield from self._finish(min(cycle.finishing_rounds, table.rounds_left))))
             self._best = table.still_valid(self._best)
-            self._best = (self._best if many else self._chooser().improve(self._best)).or_better(ends[-1])
+            self._best = (self._best if many else choose(self._objective, self._book, self._best)).or_better(ends[-1])
             table.latest = self._best
             if (present == self._book.present).all() and self._settled(ends, before, many):
                 return Outcome(self._best, converged=True)
@@ -130,7 +130,7 @@ class _Annealing:
             net_kw, bands = choice.assessment.flow.net_kw, marginal_bands(self._objective, choice.assessment)
             yield Questions("finishing", self._everyone, choice.rounds, net_kw, 0 * net_kw, 0 * net_kw[:, 0], bands)
             before = self._table.still_valid(choice)
-            self._table.latest = choice = self._chooser().improve(before)
+            self._table.latest = choice = choose(self._objective, self._book, before)
             gain = before.assessment.objective - choice.assessment.objective
             if choice is before or (before.assessment.within_limits and gain < _STALLED * self._at_stake):
                 break
@@ -140,6 +140,3 @@ class _Annealing:
         spread = np.linspace(-_SPREAD, _SPREAD, len(self._everyone))
         factors: Floats = self._objective.price_scale * np.exp(self._rng.permutation(spread))
         return factors
-
-    def _chooser(self) -> Chooser:
-        return Chooser(self._objective, self._book)

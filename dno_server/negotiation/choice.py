@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dno_server.negotiation.objective import OTHER_SLOTS_WEIGHT, Assessment, Objective
-from dno_server.negotiation.offers import OfferBook
+from dno_server.negotiation.offers import OfferBook, Options
 from interval_data.arrays import Floats, Ints
 
 _LINEARISATIONS = 4
+_THOROUGH_UP_TO_HOMES = 100
 _MAX_PASSES = 30
 _TRIES, _TRIES_PER_HOME = 300, 0.5
 _PAIR_CELLS = 600_000
@@ -44,38 +45,29 @@ class Outcome:
     """False if the method ran out of rounds."""
 
 
-class Chooser:
-    """The offers of the homes that are present, as one table with a row an offer."""
-
-    def __init__(self, objective: Objective, book: OfferBook) -> None:
-        self.objective, self._book = objective, book
-        homes = np.flatnonzero(book.present)
-        options = [book.options(home) for home in homes.tolist()]
-        slot_count = book.uncoordinated_kw.shape[1]
-        self.home = np.repeat(homes, [len(rounds) for rounds, _ in options])
-        self.round = np.concatenate([np.zeros(0, dtype=int), *(rounds for rounds, _ in options)])
-        self.kw = np.vstack([np.zeros((0, slot_count)), *(kw for _, kw in options)])
-        self.bill = objective.bill_weight * objective.market.tariff.bill(self.kw)
-
-    def improve(self, start: Choice) -> Choice:
-        best = latest = start
-        for _ in range(_LINEARISATIONS):
-            rounds = _Search(self, latest).descend()
-            if (rounds == latest.rounds).all():
-                break
-            latest = Choice.of(rounds, self.objective, self._book)
-            best = best.or_better(latest)
-        return best
+def choose(objective: Objective, book: OfferBook, start: Choice) -> Choice:
+    """A choice that is no worse than `start`."""
+    options = Options(objective, book, start.rounds)
+    best = latest = start
+    for _ in range(_LINEARISATIONS):
+        rounds = _Search(objective, options, latest).descend()
+        if (rounds == latest.rounds).all():
+            break
+        latest = Choice.of(rounds, objective, book)
+        best = best.or_better(latest)
+        if best is latest and best.assessment.within_limits and len(rounds) > _THOROUGH_UP_TO_HOMES:
+            break
+    return best
 
 
 class _Search:
-    def __init__(self, table: Chooser, start: Choice) -> None:
-        self._table, self._market = table, table.objective.market
-        objective, at = table.objective, start.assessment
+    def __init__(self, objective: Objective, options: Options, start: Choice) -> None:
+        self._objective, self._options, self._market = objective, options, objective.market
+        at = start.assessment
         self._rounds = start.rounds.copy()
         self._row = np.zeros(len(start.rounds), dtype=int)
-        chosen = np.flatnonzero(table.round == start.rounds[table.home])
-        self._row[table.home[chosen]] = chosen
+        chosen = np.flatnonzero(options.round == start.rounds[options.home])
+        self._row[options.home[chosen]] = chosen
         self._supply = objective.network.marginal_supply(at.flow)
         self._scale = objective.network.amps_scale(at.flow)
         self._total_kw = at.flow.total_kw
@@ -90,7 +82,7 @@ class _Search:
 
     def descend(self) -> Ints:
         """The price of overload rises in steps, so that the cheapest remedies come first."""
-        objective = self._table.objective
+        objective = self._objective
         gentle = [scales * objective.price_scale / OTHER_SLOTS_WEIGHT for scales in _GENTLE_PRICES]
         for price in [*(gentle if (self._overload > 0).any() else []), objective.overload_price]:
             self._overload_price = price
@@ -101,11 +93,11 @@ class _Search:
 
     def _move_until_stuck(self) -> None:
         self._tries_left = _TRIES + _TRIES_PER_HOME * len(self._row)
-        homes = self._table.home
+        homes = self._options.home
         for _ in range(_MAX_PASSES):
-            change_kw = self._table.kw - self._table.kw[self._row[homes]]
+            change_kw = self._options.kw - self._options.kw[self._row[homes]]
             supplied_kw = change_kw * self._supply[homes]
-            linear = self._table.bill - self._table.bill[self._row[homes]]
+            linear = self._options.bill - self._options.bill[self._row[homes]]
             if (self._overload > 0).any():
                 slopes = self._scale * (self._per_kw @ self._penalty_slope(self._overload))
                 linear += (slopes[homes] * change_kw).sum(1)
@@ -117,14 +109,14 @@ class _Search:
 
     def _move_singly(self, at_best: Floats) -> bool:
         hopeful = np.flatnonzero(at_best < -_GAIN)
-        by_home = np.split(hopeful, np.flatnonzero(np.diff(self._table.home[hopeful])) + 1) if len(hopeful) else []
+        by_home = np.split(hopeful, np.flatnonzero(np.diff(self._options.home[hopeful])) + 1) if len(hopeful) else []
         by_home.sort(key=lambda rows: at_best[rows].min())
         self._tries_left -= len(by_home)
         return sum(self._take_best(rows[:, None]) for rows in by_home) > 0
 
     def _move_pair(self, at_best: Floats, linear: Floats, supplied_kw: Floats) -> bool:
         """Two homes trade slots: neither move helps alone."""
-        homes = self._table.home
+        homes = self._options.home
         others = np.flatnonzero(self._row[homes] != np.arange(len(homes)))
         count = int((2 * _PAIR_CELLS / supplied_kw.shape[1]) ** 0.5)
         rows = others[np.argsort(at_best[others], kind="stable")[:count]]
@@ -136,11 +128,11 @@ class _Search:
 
     def _take_best(self, moves: Ints) -> bool:
         """Make the best of these moves, if it helps. A move is a row of offers, each of a different home."""
-        table = self._table
-        homes = table.home[moves]
-        change_kw = table.kw[moves] - table.kw[self._row[homes]]
+        options = self._options
+        homes = options.home[moves]
+        change_kw = options.kw[moves] - options.kw[self._row[homes]]
         supplied_kw = (change_kw * self._supply[homes]).sum(1)
-        change = self._balancing_change(supplied_kw) + (table.bill[moves] - table.bill[self._row[homes]]).sum(1)
+        change = self._balancing_change(supplied_kw) + (options.bill[moves] - options.bill[self._row[homes]]).sum(1)
         steepest = np.abs(self._per_kw[np.unique(homes)]).max(0)
         touched = np.flatnonzero(steepest)
         overload = self._overload[touched]
@@ -157,7 +149,7 @@ class _Search:
             return False
         self._total_kw = self._total_kw + supplied_kw[best]
         self._overload[touched] += per_kw[best].T @ drawn_kw[best]
-        self._row[homes[best]], self._rounds[homes[best]] = moves[best], table.round[moves[best]]
+        self._row[homes[best]], self._rounds[homes[best]] = moves[best], options.round[moves[best]]
         return True
 
     def _balancing_change(self, supplied_kw: Floats) -> Floats:
@@ -165,12 +157,12 @@ class _Search:
 
     def _penalty(self, overload: Floats) -> Floats:
         penalty: Floats = OTHER_SLOTS_WEIGHT * np.maximum(overload, 0)
-        if self._overload_price == self._table.objective.overload_price:
+        if self._overload_price == self._objective.overload_price:
             penalty += np.maximum(overload - WORST_BAND * self._worst, 0) ** 2 / ((1 - WORST_BAND) * self._worst)
         return self._overload_price * penalty
 
     def _penalty_slope(self, overload: Floats) -> Floats:
         slope: Floats = np.where(overload > 0, OTHER_SLOTS_WEIGHT, 0.0)
-        if self._overload_price == self._table.objective.overload_price:
+        if self._overload_price == self._objective.overload_price:
             slope += 2 * np.maximum(overload - WORST_BAND * self._worst, 0) / ((1 - WORST_BAND) * self._worst)
         return self._overload_price * slope

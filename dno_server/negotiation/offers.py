@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from dno_server.negotiation.objective import Objective
 from interval_data.arrays import Floats, Ints
 
 UNHEARD = -1
+_MAX_OPTIONS, _LEAST_OPTIONS = 8000, 13
 
 
 class OfferBook:
@@ -43,7 +45,24 @@ class OfferBook:
         rounds = choice.tolist()
         return np.array([self._offers[h].get(rounds[h], self.uncoordinated_kw[h]) for h in range(self.home_count)])
 
-    def options(self, home: int) -> tuple[Ints, Floats]:
-        """The rounds and schedules of a home's distinct offers."""
+    def options(self, home: int, most: int, including: int) -> tuple[Ints, Floats]:
+        """The rounds and schedules of a home's latest distinct offers, and of the one from round `including`."""
         offers = self._offers[home]
-        return np.array(list(offers)), np.array(list(offers.values()))
+        rounds = sorted({*list(offers)[-most:], *({including} & offers.keys())})
+        return np.array(rounds), np.array([offers[round_] for round_ in rounds])
+
+
+class Options:
+    """The offers of the homes that are present, as one table with a row an offer.
+
+    On a large street only each home's latest are taken, and the one in `choice`.
+    """
+
+    def __init__(self, objective: Objective, book: OfferBook, choice: Ints) -> None:
+        homes = np.flatnonzero(book.present)
+        most = max(_LEAST_OPTIONS, _MAX_OPTIONS // book.home_count)
+        offers = [book.options(home, most, int(choice[home])) for home in homes.tolist()]
+        self.home = np.repeat(homes, [len(rounds) for rounds, _ in offers])
+        self.round = np.concatenate([np.zeros(0, dtype=int), *(rounds for rounds, _ in offers)])
+        self.kw = np.vstack([book.uncoordinated_kw[:0], *(kw for _, kw in offers)])
+        self.bill = objective.bill_weight * objective.market.tariff.bill(self.kw)

@@ -14,9 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from dno_server.negotiation.choice import Chooser
 from dno_server.negotiation.objective import Objective
-from dno_server.negotiation.offers import OfferBook
+from dno_server.negotiation.offers import OfferBook, Options
 from interval_data.arrays import Floats, Ints
 
 _WATCHED_FROM = -0.03
@@ -52,7 +51,12 @@ class Relaxation:
         supply, scale = objective.network.marginal_supply(at.flow), objective.network.amps_scale(at.flow)
         excess = np.vstack([at.flow.total_kw - market.purchased_kw, at.overload[rows[1:] - 1]])
         norms = np.append(book.home_count**0.5, np.linalg.norm(per_kw, axis=1))[:, None]
-        offers = _Weigher(Chooser(objective, book), at.flow.net_kw, temperature * objective.price_scale)
+        offers = _Weigher(
+            Options(objective, book, book.latest),
+            at.flow.net_kw,
+            market.tariff.slot_hours,
+            temperature * objective.price_scale,
+        )
         last = (self._prices[rows] * norms)[watched]
         pull = _PULL_PER_TEMPERATURE * temperature / objective.price_scale
 
@@ -83,9 +87,8 @@ class Relaxation:
 class _Weigher:
     """The offers as shifts from a given schedule, padded to the same number for each home."""
 
-    def __init__(self, table: Chooser, net_kw: Floats, temperature: float) -> None:
-        hours = table.objective.market.tariff.slot_hours
-        place = np.arange(len(table.home)) - np.searchsorted(table.home, table.home)
+    def __init__(self, options: Options, net_kw: Floats, hours: float, temperature: float) -> None:
+        place = np.arange(len(options.home)) - np.searchsorted(options.home, options.home)
         shape = (len(net_kw), place.max(initial=0) + 1)
         self._temperature = temperature / hours
         self._shift_kw, self._bill, self._round = (
@@ -94,8 +97,8 @@ class _Weigher:
             np.full(shape, -1),
         )
         self._bill[:, 0] = 0  # an absent home stays where it is
-        self._shift_kw[table.home, place] = table.kw - net_kw[table.home]
-        self._bill[table.home, place], self._round[table.home, place] = table.bill / hours, table.round
+        self._shift_kw[options.home, place] = options.kw - net_kw[options.home]
+        self._bill[options.home, place], self._round[options.home, place] = options.bill / hours, options.round
 
     def weigh(self, dual_price: Floats) -> tuple[float, Floats, Floats]:
         """The homes' part of the dual, each home's mean shift, and the weights."""

@@ -49,8 +49,10 @@ def list_negotiations(
 @router.get("/{id}")
 def get_negotiation(server: TheServer, row: TheNegotiation) -> NegotiationResult | NegotiationSummary:
     """With its result, once it has one."""
-    summary = summarise(server, row, in_force=bool(server.archive.in_force([row.id])))
     result = server.archive.result(row.id) if row.committed_at else None
+    if result:  # it may have ended in between, and the summary must not be older than the result
+        row = server.archive.negotiation(row.id) or row
+    summary = summarise(server, row, in_force=bool(result and server.archive.in_force([row.id])))
     return NegotiationResult(**vars(summary) | vars(result)) if result else summary
 
 

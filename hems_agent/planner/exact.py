@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.devices import Household, Plan
 from hems_agent.planner.model import HomeModel
 from hems_agent.planner.program import Program
+from hems_agent.planner.step import Stepper
 from protocol.tariff import Tariff
 
+_GAP = 1e-6
 _EXACT: dict[str, float | bool | str] = {
     "mip_rel_gap": 0.0,
-    "mip_abs_gap": 1e-6,
+    "mip_abs_gap": _GAP,
     "mip_feasibility_tolerance": 1e-7,
     # On a program this small, these take longer than the search that they would shorten.
     "mip_heuristic_run_feasibility_jump": False,
@@ -23,7 +26,6 @@ _EXACT: dict[str, float | bool | str] = {
 # Most homes are solved several times faster without these aids too. The few that are not get them in a second try.
 _UNAIDED: dict[str, float | bool | str] = {
     "mip_max_nodes": 500,
-    "presolve": "off",
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 1,
     "mip_allow_cut_separation_at_nodes": False,
@@ -39,7 +41,7 @@ def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
     If the home's bounds cannot all be met, the home returned has them widened as little as possible,
     with a warning for each.
     """
-    solved = _solve(home, tariff)
+    solved = _by_rounding(home, tariff) or _solve(home, tariff)
     if solved is None:
         free = Tariff(np.zeros(home.day.slot_count), np.zeros(home.day.slot_count), tariff.slot_hours)
         nearest = _solve(home, free, elastic=True)
@@ -53,13 +55,28 @@ def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
     return replace(home, warnings=warnings), plan
 
 
+def _by_rounding(home: Household, tariff: Tariff) -> tuple[Plan, float] | None:
+    """Round the relaxed plan and improve it. If that reaches the relaxation's bill, nothing is cheaper."""
+    if np.isfinite([home.max_import_kw, home.max_export_kw]).any() or (home.battery and not home.battery.may_export):
+        return None  # rounding could break these
+    program, idle = Program(), np.zeros(home.day.slot_count)
+    model = HomeModel(program, home, tariff, one_way_slots=idle > 0)
+    relaxed = program.solve(solve_relaxation=True, presolve="off")
+    if not relaxed or not relaxed.optimal or model.wastes_energy(relaxed.values):
+        return None
+    plan = model.plan(relaxed.values)
+    if tariff.bill(plan.net_kw) > relaxed.objective + _GAP:
+        plan = Stepper(home).improve(plan, SlotCost.of(tariff, 1, idle, 0, idle))
+    return (plan, 0.0) if tariff.bill(plan.net_kw) <= relaxed.objective + _GAP else None
+
+
 def _solve(home: Household, tariff: Tariff, *, elastic: bool = False) -> tuple[Plan, float] | None:
     """A plan, and how far its bill may lie above the lowest."""
     waste_pays = np.minimum(tariff.import_price, tariff.feed_in_price) < 0
     for one_way_slots in (waste_pays, np.ones_like(waste_pays)):
         program = Program()
         model = HomeModel(program, home, tariff, one_way_slots, elastic=elastic)
-        solution = program.solve(**_EXACT, **_UNAIDED)
+        solution = program.solve(**_EXACT, **_UNAIDED, presolve="on" if home.battery else "off")
         if not solution or not solution.optimal:
             tries = [solution, program.solve(**_EXACT, mip_max_nodes=_MAX_NODES_TIMES_SLOTS // home.day.slot_count)]
             solution = min(filter(None, reversed(tries)), key=lambda each: round(each.objective, 6), default=None)

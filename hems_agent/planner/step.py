@@ -19,8 +19,8 @@ _MAX_TURNS = 2
 _GAIN = 1e-7
 _SLACK = 1e-6
 # Where a quadratic cost is sampled: across the range, and ever closer to the present power.
-_ACROSS = np.linspace(0, 1, 7)[:, None]
-_AROUND = np.array([-0.08, -0.02, 0, 0.02, 0.08])[:, None]
+_ACROSS = np.linspace(0, 1, 6)[:, None]
+_AROUND = np.array([-0.06, -0.008, -0.0005, 0, 0.0005, 0.008, 0.06])[:, None]
 
 
 class Stepper:

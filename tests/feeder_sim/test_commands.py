@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pytest
 
+from dno_server.neighbourhood import Neighbourhood
 from feeder_sim.folder import load_street
 from interval_data.problems import InputError
 from tests.support.folders import DATE, edit, made, negotiate_with
@@ -80,3 +81,12 @@ def test_real_profiles_are_taken_from_a_column_a_home_table(tmp_path):
     np.testing.assert_allclose(sorted(home.load_kw.mean() for home in street.homes), [0.4, 0.9])
     with pytest.raises(InputError, match="the 28 days before --date, then --days days"):
         made(tmp_path / "long", home_count=2, day_count=9, load_file=tmp_path / "real.csv.gz")
+
+
+def test_make_puts_homes_on_a_users_own_feeder(tmp_path):
+    own = made(tmp_path, "own", home_count=8) / "operator.toml"
+    edit(own, "min_voltage_v = 216", "min_voltage_v = 207")
+    edit(own, 'id = "home-1"', 'id = "<b>x"')
+    assert run("feeder-sim", "make", tmp_path / "trial", "--feeder", own, "--date", DATE).returncode == 0
+    theirs, ours = Neighbourhood.load(own).layout, load_street(tmp_path / "trial", DATE).brief.layout
+    assert (ours.lines, ours.min_voltage_v, ours.homes[1:]) == (theirs.lines, 207, theirs.homes[1:])

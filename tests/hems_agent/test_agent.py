@@ -1,3 +1,4 @@
+import dataclasses
 import datetime as dt
 
 import numpy as np
@@ -24,14 +25,16 @@ class Home:
 
         self.agent = Agent("street", "home", household_on, AgentState(folder))
 
+    now = None
+
     def tell(self, message):
-        answers = self.agent.receive(topics.pack("street", "home", message))
+        answers = self.agent.receive(topics.pack("street", "home", message), self.now)
         return topics.unpack(answers[0]) if answers else None
 
-    def announce(self, negotiation="first", day=DAY):
+    def announce(self, negotiation="first", day=DAY, sequence=1):
         prices = {"import_price": PRICES, "feed_in_price": FEED_IN, "bill_weight": 0.1}
         return self.tell(
-            Announcement(negotiation=negotiation, round=0, sequence=1, calendar=Calendar.of(day), **prices)
+            Announcement(negotiation=negotiation, round=0, sequence=sequence, calendar=Calendar.of(day), **prices)
         )
 
     def ask(self, round_, hour, negotiation="first", slots=24):
@@ -155,7 +158,44 @@ def test_nothing_is_offered_that_could_not_be_stored(home, tmp_path):
 
 
 def test_old_state_is_cleared_away(home, tmp_path):
-    for offset in range(1, 20):
+    for offset in range(1, KEPT_DAYS + 3):
         home.announce(f"day-{offset}", DAY.shifted(offset))
     assert len(list((tmp_path / "schedules").iterdir())) == KEPT_DAYS
     assert len(list((tmp_path / "offers").iterdir())) == KEPT_NEGOTIATIONS
+    home.announce("long-ago", DAY.shifted(-900))
+    assert max(home.agent.state.schedules) == DAY.shifted(KEPT_DAYS + 2).date
+
+
+@pytest.mark.parametrize(
+    ("planned_h", "commit_h", "taken"),
+    [(-8, -1, True), (-8, 0.05, True), (-8, 3, False), (-8, 30, False), (6, 6.01, True), (900, 901, True)],
+)
+def test_a_late_commit_is_taken_only_if_no_job_would_run_twice_or_never(planned_h, commit_h, taken):
+    home = Home()
+    home.now = DAY.start + dt.timedelta(hours=planned_h)
+    home.announce()
+    offer = home.ask(1, hour=5)
+    home.now = DAY.start + dt.timedelta(hours=commit_h)
+    assert (home.commit(offer).type, home.dryer_hour) == (("confirmation", 5) if taken else ("refusal", 0))
+
+
+def test_a_late_commit_that_agrees_with_the_day_so_far_is_taken():
+    home = Home()
+    home.now = DAY.start - dt.timedelta(hours=8)
+    home.announce()
+    earlier, later = home.ask(1, hour=5), home.ask(2, hour=7)
+    home.commit(earlier)
+    home.now = DAY.start + dt.timedelta(hours=3)
+    assert (home.commit(later, sequence=2).type, home.dryer_hour) == ("confirmation", 7)
+
+
+def test_an_older_announcement_does_not_replace_the_newer_fallback(home):
+    home.announce("third", sequence=3)
+    home.announce("second", sequence=2)
+    assert home.schedule.negotiation == "third"
+
+
+def test_planning_alone_never_replaces_a_plan_that_is_yet_to_begin(home):
+    home.announce("at-noon", noon := dataclasses.replace(DAY.shifted(1), starts_at=dt.time(12)))
+    home.agent.cover(DAY.end + dt.timedelta(hours=1))
+    assert home.agent.state.schedules[noon.date].negotiation == "at-noon"

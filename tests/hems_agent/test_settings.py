@@ -64,3 +64,10 @@ def test_a_car_across_the_edge_of_the_day_gets_a_warning():
     car = [{"name": "car", "charger_kw": 7, "energy_kwh": 20, "window": "20:00-07:00"}]
     assert "day_starts_at" in household(vehicles=car).warnings[0]
     assert not household(Day(DAY.date, "UTC", 60, dt.time(12)), vehicles=car).warnings
+
+
+def test_a_job_that_loses_an_hour_to_the_clock_change_gets_it_back_with_a_warning():
+    day = Day(dt.date(2026, 10, 4), "Australia/Sydney", 60)
+    home = household(day, appliances=[appliance("heater", 2, 150, "01:00-04:00")])
+    assert home.appliances[0].starts.tolist() == [1]
+    assert home.warnings == ["heater: the clocks go forward on 2026-10-04, so its window is taken as 01:00-05:00"]

@@ -3,20 +3,25 @@ import json
 import numpy as np
 import pytest
 
+from dno_server.brief import Brief
+from dno_server.feeder.layout import Layout
+from dno_server.negotiation.objective import Objective
+from dno_server.negotiation.verdict import judge
+from dno_server.settings import Connection, Line
 from feeder_sim.folder import load_street
 from feeder_sim.run_record import RunFailed
 from feeder_sim.transports.lossy import Faults, LossyRun
 from feeder_sim.transports.memory import run_in_memory
 from tests.support.folders import DATE, made, negotiate_with
-from tests.support.promises import assert_private, assert_promises
+from tests.support.promises import assert_private, assert_promises, within_limits
 
 NEVER = 1e9
 
 
 @pytest.fixture(scope="module")
 def street(tmp_path_factory):
-    folder = made(tmp_path_factory.mktemp("faults"), home_count=4)
-    negotiate_with(folder, max_rounds=12)
+    folder = made(tmp_path_factory.mktemp("faults"), home_count=3)
+    negotiate_with(folder, max_rounds=10)
     return load_street(folder, DATE)
 
 
@@ -80,3 +85,21 @@ def test_limits_are_judged_without_an_unconfirmed_home_until_it_confirms(five_ho
 def test_with_nobody_there_it_fails_and_says_what_to_check(street):
     with pytest.raises(RunFailed, match="no home answered for 300 s; check that the agents run"):
         LossyRun(street, Faults(lost=1), 0).run()
+
+
+def test_after_a_shared_outage_the_first_home_back_does_not_negotiate_alone(street):
+    outages_s = {home: (0.4, 60 if home == "home-1" else 63) for home in street.brief.home_ids}
+    assert LossyRun(street, Faults(outages_s=outages_s), 0).run().result.absent == []
+
+
+def test_unconfirmed_homes_are_judged_with_one_phase_against_the_others(street):
+    line = Line.model_validate({"from": "tx", "to": "a", "r_ohm": 0.4, "x_ohm": 0, "r0_ohm": 1.6})
+    homes = [Connection(id=phase, bus="a", phase=phase) for phase in "abc"]
+    layout = Layout(source_bus="tx", source_voltage_v=400, min_voltage_v=216, lines=[line], homes=homes)
+    brief = Brief(**street.brief.model_dump(exclude={"layout"}), layout=layout)
+    result = run_in_memory(street).result
+    either = result.homes["home-1"].model_copy(update={"agreed_kw": [1] * 24, "uncoordinated_kw": [7] * 24})
+    result = result.model_copy(update={"homes": dict.fromkeys("abc", either)})
+    assert within_limits(layout, [[7]] * 3) and not within_limits(layout, [[7], [1], [1]])
+    assert judge(brief, Objective(brief), result, undelivered=[]).status == "agreed"
+    assert judge(brief, Objective(brief), result, undelivered=list("abc")).status == "limits_exceeded"

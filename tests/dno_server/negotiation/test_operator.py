@@ -75,7 +75,13 @@ def test_bad_stale_and_foreign_offers_touch_nothing(street):
         fields = {"version": 1, "type": "offer", "negotiation": "n", "round": 3, "net_kw": [9] * 24} | change
         talks.operator.receive(Packet(f"feederpact/street/{home}/up/offer", json.dumps(fields).encode()), 0)
 
-    for change in ({"net_kw": [1] * 23}, {"net_kw": [float("inf")] * 24}, {"round": 9}, {"version": 3}):
+    for change in (
+        {"net_kw": [1] * 23},
+        {"net_kw": [float("inf")] * 24},
+        {"net_kw": [900] * 24},
+        {"round": 9},
+        {"version": 3},
+    ):
         with pytest.raises(BadMessage):
             offer(**change)
     offer(round=2)

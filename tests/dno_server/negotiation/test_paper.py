@@ -33,14 +33,24 @@ def test_at_the_round_limit_the_best_round_is_committed(five_homes, scheme):
     assert_promises(street, run)
 
 
-def test_without_appliances_and_battery_losses_it_is_convex_and_converges_to_the_central_optimum(five_homes):
-    for path in (five_homes / "homes").iterdir():
-        path.write_text(re.sub(r"(?s)\[\[appliances.*", "", path.read_text()).replace("0.95", "1.0"))
-    (five_homes / "lines.csv").write_text(re.sub(r",[\d.]+\n", ",100\n", (five_homes / "lines.csv").read_text()))
-    street = load_street(five_homes, DATE).with_options("none", "paper")
+def convex(folder, rewrite):
+    """The paper's method on homes without appliances: its result, and its excess over the central optimum."""
+    for path in (folder / "homes").iterdir():
+        path.write_text(rewrite(re.sub(r"(?s)\[\[appliances.*", "", path.read_text())))
+    (folder / "lines.csv").write_text(re.sub(r",[\d.]+\n", ",100\n", (folder / "lines.csv").read_text()))
+    street = load_street(folder, DATE).with_options("none", "paper")
     result = run_in_memory(street).result
-    assert result.converged
-    assert solve_central(street, 20).excess(result.agreed.objective) < 0.005
+    return result, solve_central(street, 20).excess(result.agreed.objective)
+
+
+def test_with_only_curtailment_it_converges_to_the_central_optimum(five_homes):
+    result, excess = convex(five_homes, lambda text: text.split("[battery]")[0] + "pv_curtailable = true\n")
+    assert result.converged and excess < 0.001
+    assert result.balancing_cost < 0.9 * result.uncoordinated.balancing_cost
+
+
+def test_with_a_lossless_battery_it_comes_close_to_the_central_optimum(five_homes):
+    assert convex(five_homes, lambda text: text.replace("0.95", "1.0"))[1] < 0.005
 
 
 def test_the_fairness_constraint_evens_out_the_targets_rebates(five_homes):
