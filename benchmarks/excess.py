@@ -12,6 +12,7 @@ from benchmarks.arguments import parser_for
 from feeder_sim.central import solve_central
 from feeder_sim.folder import load_street
 from feeder_sim.transports.lossy import Faults, LossyRun
+from interval_data.terminal import use_one_blas_thread
 
 
 def main():
@@ -21,6 +22,7 @@ def main():
     parser.add_argument("--lost", type=float, nargs="+", default=[0], help="shares of messages lost")
     parser.add_argument("--time-limit", type=float, default=30, help="seconds for the central model")
     options = parser.parse_args()
+    use_one_blas_thread()
     results = defaultdict(list)
     for folder in options.folders:
         for number in range(options.days):

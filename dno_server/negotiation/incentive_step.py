@@ -39,13 +39,12 @@ class IncentiveStep:
         gap = np.clip(gaps.price_for(last_kw), -ceiling, ceiling)
         incentive = objective.bill_weight * gap
         wish_kw = wish_kw - incentive * give[:, None]  # completing the square takes the linear term in
-        prices = dual_prices(objective, at, wish_kw, give)
         if (tolerance := self._incentives.tolerance) is not None and give.any():
             charged = market.tariff.price_for(last_kw) + gap
             target_kw = self._fair_targets(objective, at, wish_kw, give, charged, tolerance)
             if target_kw is not None:
-                prices = (wish_kw - target_kw) / np.where(give > 0, give, np.inf)[:, None]
-        return prices + incentive
+                return incentive + (wish_kw - target_kw) / np.where(give > 0, give, np.inf)[:, None]
+        return incentive + dual_prices(objective, at, wish_kw, give)
 
     def _fair_targets(
         self, objective: Objective, at: Assessment, wish_kw: Floats, give: Floats, charged: Floats, tolerance: float

@@ -37,11 +37,13 @@ def dual_prices(objective: Objective, at: Assessment, wish_kw: Floats, give: Flo
         rows, per_kw = rows[movable], per_kw[movable]
     overload = at.overload[rows] + per_kw @ (scale * shift_kw)
     active: list[Ints] = [np.zeros(0, dtype=int)] * len(gap_kw)
+    slots = np.arange(len(gap_kw))
     for _ in range(_MAX_PASSES):
-        left = overload - per_kw @ (scale * prices * give[:, None])
-        slots = np.flatnonzero(left.max(0, initial=0) > _VIOLATED)
-        for slot in slots:
-            taken = np.append(active[slot], _most_violated(left[:, slot], active[slot]))
+        left = overload[:, slots] - per_kw @ (scale * prices * give[:, None])[:, slots]
+        violated = left.max(0, initial=0) > _VIOLATED
+        slots = slots[violated]
+        for slot, slot_left in zip(slots, left.T[violated], strict=True):
+            taken = np.append(active[slot], _most_violated(slot_left, active[slot]))
             gradients = np.vstack([supply[:, slot], per_kw[taken] * scale[:, slot]])
             bounds = (-market.surplus_price[slot], market.shortfall_price[slot])
             multipliers = _multipliers(gradients, np.append(gap_kw[slot], overload[taken, slot]), give, bounds)
