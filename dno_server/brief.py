@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from dno_server.feeder.layout import Layout
 from dno_server.market import Market
+from dno_server.result import PlannedDay
 from dno_server.settings import IncentiveSettings, Method, NegotiationSettings, Scheme
 from interval_data.arrays import Floats
 from interval_data.day import Day
@@ -48,6 +49,16 @@ class Brief(BaseModel):
         """Each home's forecast or, without a history, an equal share of what is purchased."""
         share_kw = np.array(self.purchased_kw) / len(self.home_ids)
         return np.array([self.forecast_kw.get(home, share_kw) for home in self.home_ids])
+
+    def planned_day(self) -> PlannedDay:
+        return PlannedDay(
+            time_zone=self.day.time_zone,
+            slot_minutes=self.day.slot_minutes,
+            slots=self.day.labels,
+            purchased_kw=self.purchased_kw,
+            import_price=self.import_price,
+            feed_in_price=self.feed_in_price,
+        )
 
     def market(self) -> Market:
         return Market(

@@ -46,7 +46,18 @@ class LimitReport(BaseModel):
     slots: list[str]
 
 
-class Result(BaseModel):
+class PlannedDay(BaseModel):
+    """What a negotiation starts from."""
+
+    time_zone: str
+    slot_minutes: int
+    slots: list[str]
+    purchased_kw: list[float]
+    import_price: list[float] = Field(description="The base price.")
+    feed_in_price: list[float] = Field(description="The base price.")
+
+
+class Result(PlannedDay):
     status: Status
     rounds: int
     converged: bool
@@ -54,12 +65,6 @@ class Result(BaseModel):
     incentives: Scheme
     within_limits: bool = Field(description="True only if the limits hold whatever the unconfirmed homes follow.")
     balancing_cost: float
-    time_zone: str
-    slot_minutes: int
-    slots: list[str]
-    purchased_kw: list[float]
-    import_price: list[float] = Field(description="The base price.")
-    feed_in_price: list[float] = Field(description="The base price.")
     gap_factor: float = Field(description="The share of the price gaps that settlement applied.")
     uncoordinated: Figures
     agreed: Figures

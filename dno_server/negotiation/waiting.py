@@ -7,7 +7,7 @@ _MAX_ASK_INTERVAL_S = 2.0
 
 
 class Wait:
-    """The clock restarts with each answer, so a large neighbourhood needs no longer timeout than a small one."""
+    """The clock restarts with each answer, so one timeout suits a neighbourhood of any size."""
 
     def __init__(self, homes: Iterable[int], timeout_s: float) -> None:
         self.unanswered = set(homes)

@@ -91,17 +91,6 @@ class NegotiationResult(Result, NegotiationSummary):  # type: ignore[misc]  # th
     """A negotiation that has been committed."""
 
 
-class PlannedDay(BaseModel):
-    """What a negotiation starts from. Its result repeats these fields."""
-
-    time_zone: str
-    slot_minutes: int
-    slots: list[str]
-    purchased_kw: list[float]
-    import_price: list[float] = Field(description="The base price.")
-    feed_in_price: list[float] = Field(description="The base price.")
-
-
 class RoundSummary(BaseModel):
     """The feeder if every home followed its latest offer or, in a finishing round, the offer that the operator took.
 

@@ -12,10 +12,10 @@ from dno_server.rest.models import (
     NegotiationResult,
     NegotiationSummary,
     Page,
-    PlannedDay,
     RoundDetail,
     RoundSummary,
 )
+from dno_server.result import PlannedDay
 from dno_server.service.server import Server
 from dno_server.settlement.statement import Statement, bills_csv, schedules_csv, statement_of
 from dno_server.storage.tables import NegotiationRow
@@ -68,15 +68,7 @@ def cancel_negotiation(server: TheServer, row: TheNegotiation) -> NegotiationSum
 @router.get("/{id}/day")
 def get_day(server: TheServer, row: TheNegotiation) -> PlannedDay:
     """The slots, the purchase and the base prices, also while there is no result."""
-    brief = server.archive.ticket(row).brief
-    return PlannedDay(
-        time_zone=brief.day.time_zone,
-        slot_minutes=brief.day.slot_minutes,
-        slots=brief.day.labels,
-        purchased_kw=brief.purchased_kw,
-        import_price=brief.import_price,
-        feed_in_price=brief.feed_in_price,
-    )
+    return server.archive.ticket(row).brief.planned_day()
 
 
 @router.get("/{id}/rounds")

@@ -11,6 +11,7 @@ import pytest
 from dno_server.storage.archive import Archive
 from dno_server.storage.database import Database
 from hems_agent.state import AgentState
+from hems_agent.wishes.book import WishBook
 from tests.released.surface import surface
 
 HERE = Path(__file__).parent
@@ -57,3 +58,4 @@ def test_a_released_agent_state_opens_whole(folder, tmp_path):
     assert_holds(schedule.model_dump(mode="json"), json.loads(next(folder.glob("agent/schedules/*")).read_text()))
     assert len(offers.plans) == len(next(folder.glob("agent/offers/*")).read_text().splitlines()) - 1
     assert offers.plans[schedule.offer_round].net_kw.tolist() == schedule.plan.net_kw
+    assert WishBook(state.folder).waiting.skip == {"dryer": True}
