@@ -59,8 +59,8 @@ class Limits:
         direction = -1 if self.rows[row].kind == "min_voltage" else 1
         return float(self._bound[row] + direction * overload * self._unit[row])
 
-    def kept(self, flow: Flow) -> bool:
-        return bool(flow.solved.all() and (self.overload(flow) <= self.tolerance[:, None]).all())
+    def kept(self, flow: Flow, overload: Floats) -> bool:
+        return bool(flow.solved.all() and (overload <= self.tolerance[:, None]).all())
 
     def per_kw(self, rows: Ints) -> Floats:
         """Worked out on first use: of a large feeder's rows, few ever come near their limit."""

@@ -48,7 +48,7 @@ class Objective:
     def assess(self, net_kw: Floats) -> Assessment:
         flow = self.network.solve(net_kw)
         overload = self.limits.overload(flow)
-        within_limits = bool(flow.solved.all() and (overload <= self.limits.tolerance[:, None]).all())
+        within_limits = self.limits.kept(flow, overload)
         by_slot = overload.max(0, initial=0)
         worst = float(by_slot.max())
         balancing_cost = float(self.market.balancing_cost(flow.total_kw))

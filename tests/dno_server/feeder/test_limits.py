@@ -17,7 +17,8 @@ def overloads(layout, kw):
 
 def kept(layout, kw):
     network = Network(layout)
-    return Limits(network).kept(network.solve(np.array([[kw]])))
+    limits, flow = Limits(network), network.solve(np.array([[kw]]))
+    return limits.kept(flow, limits.overload(flow))
 
 
 def test_overloads_in_both_directions(one_line):

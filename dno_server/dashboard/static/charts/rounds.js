@@ -12,7 +12,7 @@ export function costChart(rounds) {
   const crosses = { mode: "markers", marker: { symbol: "x-thin", size: 6, line: { color: "#b3261e", width: 1.4 } } };
   return {
     title: "Balancing cost",
-    note: "If every home followed its latest offer.",
+    note: "With each home's latest offer or, in a finishing round, the one taken.",
     x: axisOf(rounds),
     y: { title: "Cost (c)", rangemode: "tozero" },
     series: [

@@ -51,7 +51,7 @@ function replay(day, rounds) {
   const describe = (number) => `Round ${number} of ${rounds.length - 1}`;
   const slider = scrubber({ label: "Round", last: rounds.length - 1, describe, onMove });
   const note = quiet(
-    "The plan that is committed is the best choice among all the offers, so it can beat the last round.",
+    "The cost jumps where the negotiation starts another search. The best choice of all is the one committed.",
   );
   return { slider, content: [box("card", slider.element), figures, load, box("pair", cost, residuals), note] };
 }
