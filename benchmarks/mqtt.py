@@ -24,6 +24,7 @@ from feeder_sim.folder import home_file
 from feeder_sim.transports.children import free_port
 from hems_agent.process import AgentProcess
 from hems_agent.state import AgentState
+from interval_data.terminal import use_one_blas_thread
 from protocol.broker import Broker
 from protocol.topics import escape
 from tests.support.programs import Mosquitto, Program, command, listening, until
@@ -32,9 +33,20 @@ OWN_PROCESS_UP_TO = 20
 AGENTS_A_PROCESS = 250  # paho's select() stops working past descriptor 1023, and a client takes three
 
 
+class TakingTurns(AgentProcess):
+    """Hundreds of threads that plan at once would starve those that keep the connections alive."""
+
+    turn = threading.Lock()
+
+    def _answer(self, *arguments):
+        with self.turn:
+            super()._answer(*arguments)
+
+
 def host_agents(folder, name, homes, url):
+    use_one_blas_thread()
     for home in homes:
-        process = AgentProcess(home_file(folder, home), home, name, Broker.parse(url), AgentState())
+        process = TakingTurns(home_file(folder, home), home, name, Broker.parse(url), AgentState(), tick_s=10)
         threading.Thread(target=process.run, args=(threading.Event(),)).start()
     threading.Event().wait()
 

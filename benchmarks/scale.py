@@ -61,7 +61,11 @@ def measure(folder, date, central_limit_s):
         central = solve_central(street, central_limit_s, good_enough=result.agreed.objective)
         excess = central.excess(result.agreed.objective)
         reached = "reached" if central.assessment.within_limits and excess >= 0 else "did not reach"
-        bound = "no bound" if central.bound is None else f"{excess - central.excess(central.bound):.2%} above its bound"
+        bound = (
+            "not comparable, for want of a bound"
+            if central.bound is None
+            else f"{excess - central.excess(central.bound):.2%} above its bound"
+        )
         print(
             f"  central {reached} that objective in {central.seconds:.1f} s, "
             f"{central.seconds / took_s:.1f} times as long, "
