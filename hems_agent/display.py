@@ -23,7 +23,8 @@ def print_schedule(schedule: Schedule) -> None:
     if schedule.terms:
         console.print(
             f"Bill {schedule.bill:.2f} c after a credit of {schedule.terms.credit:z.2f} c; "
-            f"alone it would be {schedule.uncoordinated_bill:.2f} c. Saving {schedule.saving:z.2f} c."
+            f"alone it would be {schedule.uncoordinated_bill:.2f} c. Saving {schedule.saving:z.2f} c.",
+            soft_wrap=True,
         )
     else:
         console.print(f"Bill {schedule.bill:.2f} c.")
