@@ -140,6 +140,11 @@ class HomeAssistant(Client):
             return "unavailable"
         return self.latest.get(config["state_topic"])
 
+    def number(self, name):
+        """None while it has none, since an update arrives one entity at a time."""
+        text = self.value(name)
+        return None if text in (None, "None", "unavailable") else float(text)
+
     def shows(self, name, text):
         until(lambda: self.value(name) == text)
 

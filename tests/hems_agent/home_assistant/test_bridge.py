@@ -45,7 +45,8 @@ def test_a_day_of_set_points_follows_the_agreed_plan(config, mosquitto, home_bro
         HomeAssistant(home_broker.url) as screen,
     ):
         screen.shows("State", "no_plan")
-        assert (screen.value("Battery power"), screen.value("dryer run")) == ("None", "OFF")
+        screen.shows("Battery power", "None")
+        screen.shows("dryer run", "OFF")
         offer = operator.announce("n1")
         screen.shows("State", "alone")
         saving = commit(operator, offer)
@@ -66,9 +67,7 @@ def test_a_day_of_set_points_follows_the_agreed_plan(config, mosquitto, home_bro
                 "car power": plan.vehicles["car"][slot],
             }
             clock.move_to(DAY.start + dt.timedelta(minutes=minute))
-            until(
-                lambda due=expected: {name: float(screen.value(name)) for name in due} == pytest.approx(due, abs=1e-3)
-            )
+            until(lambda due=expected: {name: screen.number(name) for name in due} == pytest.approx(due, abs=1e-3))
             screen.shows("dryer run", "ON" if 17 * 60 <= minute < 17 * 60 + 80 else "OFF")
 
         switched = [packet.payload for packet in screen.packets if packet.topic.endswith("dryer_run")]
