@@ -18,7 +18,7 @@ import numpy as np
 
 from benchmarks.arguments import parser_for
 from feeder_sim.folder import load_street
-from feeder_sim.transports import crowd, memory
+from feeder_sim.transports import agent_pool, memory
 from hems_agent.planner.exact import plan_alone
 from protocol import topics
 
@@ -71,7 +71,7 @@ def ask_emhass(python, home, tariff, price_shifts):
 def compare(street, home, python):
     tariff = street.brief.market().tariff
     announcement, *requests, _commit = requests_to(street, home.id)
-    agent = crowd.agent_for(street.brief.neighbourhood, home)
+    agent = agent_pool.agent_for(street.brief.neighbourhood, home)
     agent.receive(announcement)
     step_s = statistics.median(seconds(agent.receive, request) for request in requests)
     plan_s = statistics.median(seconds(plan_alone, home, tariff) for _ in range(REPEATS))

@@ -22,8 +22,8 @@ from benchmarks.arguments import parser_for
 from dno_server.neighbourhood import Neighbourhood
 from feeder_sim.folder import home_file
 from feeder_sim.transports.children import free_port
-from hems_agent.process import AgentProcess
-from hems_agent.state import AgentState
+from hems_agent.service.process import AgentProcess
+from hems_agent.state.store import AgentState
 from interval_data.terminal import use_one_blas_thread
 from protocol.broker import Broker
 from protocol.topics import escape

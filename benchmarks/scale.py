@@ -13,8 +13,8 @@ import time
 from unittest import mock
 
 from benchmarks.arguments import parser_for
-from dno_server.negotiation.admm import Admm
-from dno_server.negotiation.engine import Engine
+from dno_server.optimisation.admm import Admm
+from dno_server.optimisation.engine import Engine
 from feeder_sim.central import solve_central
 from feeder_sim.folder import load_street
 from feeder_sim.transports.memory import run_in_memory

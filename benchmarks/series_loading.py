@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from interval_data.day import Day
-from interval_data.series import SeriesFile, values_on
+from interval_data.days.day import Day
+from interval_data.series.values import SeriesFile, values_on
 
 ZONE = ZoneInfo("Australia/Sydney")
 START = dt.datetime(2021, 1, 1, tzinfo=ZONE).astimezone(dt.UTC)

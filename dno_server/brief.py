@@ -10,8 +10,8 @@ from dno_server.market import Market
 from dno_server.result import PlannedDay
 from dno_server.settings import IncentiveSettings, Method, NegotiationSettings, Scheme
 from interval_data.arrays import Floats
-from interval_data.day import Day
-from protocol.messages import Calendar
+from interval_data.days.day import Day
+from protocol.calendar import Calendar
 from protocol.tariff import Tariff
 
 

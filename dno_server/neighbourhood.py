@@ -13,12 +13,12 @@ from dno_server.feeder.network import Network
 from dno_server.market import base_price, purchase_cost
 from dno_server.settings import MarketSettings, OperatorSettings
 from interval_data.arrays import Floats
-from interval_data.day import Day
-from interval_data.fields import MAX_PRICE
+from interval_data.days.day import Day
 from interval_data.problems import InputError, Problems
-from interval_data.series import DayValues, NotCovered, Quantity, Series, typical_day, values_on
-from interval_data.settings import read_settings
-from protocol.messages import Calendar
+from interval_data.series.values import DayValues, NotCovered, Quantity, Series, typical_day, values_on
+from interval_data.settings.fields import MAX_PRICE
+from interval_data.settings.toml_file import read_settings
+from protocol.calendar import Calendar
 
 # No home averages this much. A figure above it was typed in watts.
 _MAX_KW_PER_HOME = 150

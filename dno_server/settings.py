@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, field_validator
 
-from interval_data.fields import MAX_HOME_KW, ClockTime, Fraction, Name, Settings, TimeZone
-from interval_data.series import Series
-from protocol.messages import MAX_ROUNDS
+from interval_data.series.values import Series
+from interval_data.settings.fields import MAX_HOME_KW, MAX_ROUNDS, ClockTime, Fraction, Name, Settings, TimeZone
 
 MAX_HOMES = 5000
 MAX_LINES = 20_000

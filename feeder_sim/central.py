@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dno_server.negotiation.objective import Assessment, Objective
+from dno_server.optimisation.objective import Assessment, Objective
 from feeder_sim.folder import Street
 from hems_agent.planner.devices import Household, Plan
 from hems_agent.planner.exact import plan_alone

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dno_server.result import Result
-from hems_agent.schedule import Schedule
+from hems_agent.state.schedule import Schedule
 
 OnRound = Callable[[int, float, bool], None]
 """Told each round's number, balancing cost, and whether it is within the limits."""

@@ -21,9 +21,9 @@ from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.devices import Household, Plan
 from hems_agent.planner.exact import plan_alone
 from hems_agent.planner.step import Stepper
-from hems_agent.schedule import Schedule
-from hems_agent.state import AgentState, OfferLog, Opening
-from interval_data.day import Day
+from hems_agent.state.schedule import Schedule
+from hems_agent.state.store import AgentState, OfferLog, Opening
+from interval_data.days.day import Day
 from interval_data.problems import InputError
 from protocol import topics
 from protocol.messages import (

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from interval_data.files.text import read_text
 from interval_data.problems import InputError
-from interval_data.text import read_text
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 

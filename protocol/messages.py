@@ -11,14 +11,13 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
-from interval_data.day import FIRST_YEAR, LAST_YEAR, Day
-from interval_data.fields import MAX_HOME_KW, MAX_PRICE, ClockTime, TimeZone
+from interval_data.settings.fields import MAX_HOME_KW, MAX_PRICE, MAX_ROUNDS
+from protocol.calendar import Calendar
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_HOME_MESSAGE_BYTES = 16 * 1024
 MAX_SLOTS = 312
-MAX_ROUNDS = 1000
 
 PerSlot = Field(min_length=1, max_length=MAX_SLOTS)
 HomeKw = Annotated[list[Annotated[float, Field(ge=-MAX_HOME_KW, le=MAX_HOME_KW)]], PerSlot]
@@ -48,24 +47,6 @@ class _Message(_Part):
 class _InNegotiation(_Message):
     negotiation: str = Field(pattern=r"^[0-9A-Za-z-]{1,64}$")
     round: Round
-
-
-class Calendar(_Part):
-    """The planned day. It lasts until the same local time on the next date."""
-
-    date: dt.date = Field(ge=dt.date(FIRST_YEAR, 1, 1), le=dt.date(LAST_YEAR, 12, 31))
-    time_zone: TimeZone
-    slot_minutes: Literal[5, 15, 30, 60]
-    starts_at: ClockTime
-
-    @classmethod
-    def of(cls, day: Day) -> "Calendar":
-        return cls.model_validate(
-            {"date": day.date, "time_zone": day.time_zone, "slot_minutes": day.slot_minutes, "starts_at": day.starts_at}
-        )
-
-    def day(self) -> Day:
-        return Day(self.date, self.time_zone, self.slot_minutes, self.starts_at)
 
 
 class Announcement(_InNegotiation):

@@ -9,8 +9,8 @@ import pytest
 
 from dno_server.neighbourhood import load_brief
 from dno_server.settings import OperatorSettings
-from hems_agent.household import load_household
-from hems_agent.settings import HomeSettings
+from hems_agent.home.household import load_household
+from hems_agent.home.settings import HomeSettings
 from protocol.messages import decode
 from protocol.schemas import schemas
 from tests.released.surface import keys_of, routes

@@ -5,12 +5,12 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from dno_server.negotiation.objective import Objective
 from dno_server.negotiation.verdict import exceeded_limits, figures
 from dno_server.neighbourhood import Neighbourhood, load_brief
+from dno_server.optimisation.objective import Objective
 from dno_server.service.timetable import next_day
 from dno_server.wording import describe_limits
-from interval_data.day import parse_date
+from interval_data.days.day import parse_date
 from interval_data.terminal import EXIT_LIMITS_EXCEEDED, print_warnings
 
 

@@ -10,8 +10,8 @@ from dno_server.enrolment.broker_folder import BrokerFolder
 from dno_server.enrolment.register import Member
 from dno_server.enrolment.reloading import reload_mosquitto
 from dno_server.neighbourhood import Neighbourhood
-from interval_data.fields import check_name, suggestion
 from interval_data.problems import InputError
+from interval_data.settings.fields import check_name, suggestion
 from protocol.broker import Broker
 
 DEFAULT_FOLDER = Path("/etc/mosquitto/feederpact")

@@ -10,9 +10,9 @@ from dno_server.feeder_import.convert import Feeder, convert
 from dno_server.feeder_import.formats import find_model, open_model
 from dno_server.feeder_import.model import Notes
 from dno_server.feeder_import.output import LINES_FILE, NEXT_STEPS, SETTINGS_FILE, check_free, write_feeder
+from interval_data.files.text import printable
 from interval_data.problems import InputError
 from interval_data.terminal import print_warnings
-from interval_data.text import printable
 
 _NAMES_SHOWN = 4
 _PROBLEMS_SHOWN = 20

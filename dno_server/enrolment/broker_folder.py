@@ -17,8 +17,8 @@ from dno_server.enrolment.bundle import new_bundle
 from dno_server.enrolment.certificates import KeyPair, new_authority, new_broker_pair
 from dno_server.enrolment.files import locked, write_file
 from dno_server.enrolment.register import Entry, Member, Register, hash_password
-from interval_data.fields import suggestion
 from interval_data.problems import InputError
+from interval_data.settings.fields import suggestion
 from protocol.broker import Broker
 
 

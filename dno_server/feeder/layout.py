@@ -8,9 +8,9 @@ from pydantic import BaseModel, ValidationError
 
 from dno_server.settings import MAX_LINES, Connection, FeederSettings, Line
 from dno_server.wording import first_few
-from interval_data.fields import suggestion
+from interval_data.files.records import read_records
 from interval_data.problems import InputError, Problems
-from interval_data.table import read_records
+from interval_data.settings.fields import suggestion
 
 _COLUMNS = ["from", "to", "r_ohm", "x_ohm", "r0_ohm", "x0_ohm", "limit_a"]
 

@@ -17,8 +17,8 @@ from dno_server.feeder.layout import Layout
 from dno_server.feeder_import.model import THREE_PHASES, Branch, Load, Model, Notes
 from dno_server.feeder_import.topology import connected, from_source, join_parallel
 from dno_server.settings import MAX_HOMES, MAX_LINES, Connection, FeederSettings, Line
-from interval_data.fields import MAX_NAME_LENGTH
 from interval_data.problems import InputError, Problems
+from interval_data.settings.fields import MAX_NAME_LENGTH
 
 _LOW_VOLTAGE_V = 1000
 # Transformers on different taps are one level; 230 V and 400 V networks are two.

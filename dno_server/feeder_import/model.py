@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from interval_data.text import printable
+from interval_data.files.text import printable
 
 THREE_PHASES = (1, 2, 3)
 

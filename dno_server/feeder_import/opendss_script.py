@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from dno_server.feeder_import.model import Notes
+from interval_data.files.text import read_text
 from interval_data.problems import InputError
-from interval_data.text import read_text
 
 MAX_SCRIPT_BYTES = 50_000_000
 _MAX_DEPTH = 20

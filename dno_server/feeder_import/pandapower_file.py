@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from interval_data.files.text import read_text
 from interval_data.problems import InputError
-from interval_data.text import read_text
 
 MAX_JSON_BYTES = 100_000_000
 _SCALARS = ("version", "format_version", "name", "f_hz", "sn_mva")

@@ -1,1 +1,1 @@
-"""The operator's end of the negotiation. Nothing here does I/O or reads a clock."""
+"""The negotiation's conversation: rounds, waiting, the verdict and its delivery."""

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dno_server.brief import Brief
-from dno_server.negotiation.engine import Answers, Engine, RoundRecord
-from dno_server.negotiation.offers import UNHEARD
 from dno_server.negotiation.verdict import conclude
 from dno_server.negotiation.waiting import Wait
+from dno_server.optimisation.engine import Answers, Engine, RoundRecord
+from dno_server.optimisation.offers import UNHEARD
 from dno_server.result import Result
 from protocol.messages import Announcement, BadMessage, Band, Offer, Refusal, Request, check_slot_count
 
@@ -44,7 +44,7 @@ class Bargaining:
         for answers in logged:
             if not self.engine.outcome:
                 self.engine.close_round(answers)
-        book = self.engine.table.book
+        book = self.engine.progress.book
         self._planned = book.opening != UNHEARD
         self._unable = np.zeros(book.home_count, dtype=bool)
         self._misses = np.where(book.present | (self.engine.number == 0), 0, MISSES_UNTIL_ABSENT)
@@ -118,7 +118,9 @@ class Bargaining:
         engine = self.engine
         if not engine.outcome:
             return None
-        return conclude(self.ticket.brief, engine.table.objective, engine.table.book, engine.outcome, engine.number - 1)
+        return conclude(
+            self.ticket.brief, engine.progress.objective, engine.progress.book, engine.outcome, engine.number - 1
+        )
 
     def _heard(self, home: int) -> None:
         self._misses[home] = 0
@@ -136,7 +138,7 @@ class Bargaining:
         self._offers: dict[int, Offer] = {}
 
     def _answers(self, present: np.ndarray) -> Answers:
-        offer_kw = np.zeros_like(self.engine.table.book.uncoordinated_kw)
+        offer_kw = np.zeros_like(self.engine.progress.book.uncoordinated_kw)
         answered, uncoordinated = np.zeros((2, len(present)), dtype=bool)
         for home, offer in self._offers.items():
             offer_kw[home], answered[home], uncoordinated[home] = offer.net_kw, True, offer.uncoordinated

@@ -5,9 +5,9 @@ It is given again whenever a later confirmation changes it.
 """
 
 from dno_server.negotiation.bargaining import MISSES_UNTIL_ABSENT, Ticket
-from dno_server.negotiation.objective import Objective
 from dno_server.negotiation.verdict import judge
 from dno_server.negotiation.waiting import Wait
+from dno_server.optimisation.objective import Objective
 from dno_server.result import Result
 from protocol.messages import Commit, Confirmation, Terms
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from dno_server.negotiation.bargaining import Bargaining, NobodyAnswers, Ticket
 from dno_server.negotiation.delivery import Delivery
-from dno_server.negotiation.engine import Answers, RoundRecord
+from dno_server.optimisation.engine import Answers, RoundRecord
 from dno_server.result import Result
 from protocol import topics
 from protocol.messages import Confirmation, Offer, Presence, Refusal, ToHome
@@ -85,8 +85,8 @@ class Operator:
 
     def reconnected(self) -> None:
         self.online.clear()
-        for party in self._parties():
-            party.wait.restart()
+        for conversation in self._conversations():
+            conversation.wait.restart()
 
     def receive(self, packet: Packet, now: float) -> None:
         """Raises BadMessage, having changed nothing."""
@@ -94,22 +94,22 @@ class Operator:
         message = topics.unpack(packet)
         if isinstance(message, Presence):
             self.online[home_id] = message.online
-        for party in self._parties():
-            if (home := party.ticket.brief.position_of.get(home_id)) is None:
+        for conversation in self._conversations():
+            if (home := conversation.ticket.brief.position_of.get(home_id)) is None:
                 continue
-            match party, message:
+            match conversation, message:
                 case _, Presence(online=True):
-                    party.on_online(home)
-                case Bargaining(), Offer(negotiation=party.ticket.id):
-                    party.on_offer(home, message, now)
-                case Bargaining(), Refusal(negotiation=party.ticket.id):
+                    conversation.on_online(home)
+                case Bargaining(), Offer(negotiation=conversation.ticket.id):
+                    conversation.on_offer(home, message, now)
+                case Bargaining(), Refusal(negotiation=conversation.ticket.id):
                     log.warning(
                         "%s: %s refused round %d: %s", self.neighbourhood, home_id, message.round, message.reason
                     )
-                    party.on_refusal(home, message)
-                case Delivery(), Confirmation(negotiation=party.ticket.id):
-                    party.on_confirmation(home, message, now)
-                case Delivery(), Refusal(negotiation=party.ticket.id):
+                    conversation.on_refusal(home, message)
+                case Delivery(), Confirmation(negotiation=conversation.ticket.id):
+                    conversation.on_confirmation(home, message, now)
+                case Delivery(), Refusal(negotiation=conversation.ticket.id):
                     log.warning("%s: %s refused its commit: %s", self.neighbourhood, home_id, message.reason)
 
     def advance(self, now: float) -> list[Effect]:
@@ -138,7 +138,7 @@ class Operator:
             return self.give_up(str(error))
         return [RoundClosed(ticket.id, record)] if record else []
 
-    def _parties(self) -> list[Bargaining | Delivery]:
+    def _conversations(self) -> list[Bargaining | Delivery]:
         return [*self._deliveries.values(), *([self._bargaining] if self._bargaining else [])]
 
     def _packets(self, ticket: Ticket, messages: Sequence[tuple[int, ToHome]]) -> list[Effect]:

@@ -7,9 +7,9 @@ from collections.abc import Collection
 import numpy as np
 
 from dno_server.brief import Brief
-from dno_server.negotiation.choice import Outcome
-from dno_server.negotiation.objective import Assessment, Objective
-from dno_server.negotiation.offers import UNHEARD, OfferBook
+from dno_server.optimisation.choice import Outcome
+from dno_server.optimisation.objective import Assessment, Objective
+from dno_server.optimisation.offers import UNHEARD, OfferBook
 from dno_server.result import Figures, HomeResult, LimitReport, Result
 from dno_server.settlement.bills import settle
 from interval_data.arrays import Flags, Floats

@@ -6,7 +6,7 @@ from fastapi import Depends, HTTPException, Path, Request
 
 from dno_server.rest.models import Paging
 from dno_server.result import Result
-from dno_server.service.keeper import Keeper
+from dno_server.service.coordinator import Coordinator
 from dno_server.service.server import Server
 from dno_server.storage.tables import NegotiationRow
 
@@ -22,10 +22,10 @@ async def _server(request: Request) -> Server:
 TheServer = Annotated[Server, Depends(_server)]
 
 
-async def _keeper(server: TheServer, name: str) -> Keeper:
-    if name not in server.keepers:
-        raise HTTPException(404, f"there is no such neighbourhood; this server has {', '.join(server.keepers)}")
-    return server.keepers[name]
+async def _coordinator(server: TheServer, name: str) -> Coordinator:
+    if name not in server.coordinators:
+        raise HTTPException(404, f"there is no such neighbourhood; this server has {', '.join(server.coordinators)}")
+    return server.coordinators[name]
 
 
 def _negotiation(server: TheServer, id: Annotated[str, Path(pattern=PRINTABLE)]) -> NegotiationRow:
@@ -34,7 +34,7 @@ def _negotiation(server: TheServer, id: Annotated[str, Path(pattern=PRINTABLE)])
     return row
 
 
-TheKeeper = Annotated[Keeper, Depends(_keeper)]
+TheCoordinator = Annotated[Coordinator, Depends(_coordinator)]
 TheNegotiation = Annotated[NegotiationRow, Depends(_negotiation)]
 
 

@@ -8,11 +8,11 @@ from typing import Annotated, Generic, TypeVar
 from fastapi import Query
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from dno_server.negotiation.questions import Phase
+from dno_server.optimisation.questions import Phase
 from dno_server.result import Result, Status
 from dno_server.settings import Method, Scheme
 from dno_server.storage.archive import Slice
-from interval_data.fields import ClockTime
+from interval_data.settings.fields import ClockTime
 
 Item = TypeVar("Item")
 Row = TypeVar("Row")

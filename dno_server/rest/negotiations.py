@@ -19,7 +19,7 @@ from dno_server.result import PlannedDay
 from dno_server.service.server import Server
 from dno_server.settlement.statement import Statement, bills_csv, schedules_csv, statement_of
 from dno_server.storage.tables import NegotiationRow
-from protocol.messages import MAX_ROUNDS
+from interval_data.settings.fields import MAX_ROUNDS
 
 router = APIRouter(prefix="/negotiations", tags=["negotiations"])
 _CSV: dict[str, Any] = {"response_class": Response, "responses": {200: {"content": {"text/csv": {}}}}}
@@ -27,8 +27,8 @@ _CSV: dict[str, Any] = {"response_class": Response, "responses": {200: {"content
 
 def summarise(server: Server, row: NegotiationRow, *, in_force: bool) -> NegotiationSummary:
     fields = vars(row) | {"in_force": in_force}
-    keeper = server.keepers.get(row.neighbourhood)
-    if keeper and not row.committed_at and (cause := keeper.unstored_failures.get(row.id)):
+    coordinator = server.coordinators.get(row.neighbourhood)
+    if coordinator and not row.committed_at and (cause := coordinator.unstored_failures.get(row.id)):
         fields |= {"status": "failed", "error": cause}
     return NegotiationSummary.model_validate(fields)
 
@@ -60,8 +60,8 @@ def get_negotiation(server: TheServer, row: TheNegotiation) -> NegotiationResult
 def cancel_negotiation(server: TheServer, row: TheNegotiation) -> NegotiationSummary:
     """Stop it before it commits. An earlier plan for the day stays in force."""
     server.ledger.cancel(row.id)
-    if keeper := server.keepers.get(row.neighbourhood):
-        keeper.inbox.put("wake")
+    if coordinator := server.coordinators.get(row.neighbourhood):
+        coordinator.inbox.put("wake")
     return summarise(server, server.archive.negotiation(row.id) or row, in_force=False)
 
 

@@ -4,11 +4,11 @@ import datetime as dt
 
 from fastapi import APIRouter, Response
 
-from dno_server.rest.dependencies import TheKeeper, ThePaging, TheServer
+from dno_server.rest.dependencies import TheCoordinator, ThePaging, TheServer
 from dno_server.rest.models import HomePresence, NegotiationSummary, NeighbourhoodSummary, NewNegotiation, Page
 from dno_server.rest.negotiations import summarise
 from dno_server.service import timetable
-from dno_server.service.keeper import Keeper
+from dno_server.service.coordinator import Coordinator
 from dno_server.settings import Connection
 from dno_server.storage.archive import Slice
 
@@ -19,8 +19,8 @@ router = APIRouter(prefix="/neighbourhoods", tags=["neighbourhoods"])
 def list_neighbourhoods(server: TheServer, paging: ThePaging) -> Page[NeighbourhoodSummary]:
     now = server.clock()
 
-    def summary(keeper: Keeper) -> NeighbourhoodSummary:
-        settings = keeper.neighbourhood.settings
+    def summary(coordinator: Coordinator) -> NeighbourhoodSummary:
+        settings = coordinator.neighbourhood.settings
         return NeighbourhoodSummary(
             name=settings.name,
             time_zone=settings.time_zone,
@@ -29,38 +29,38 @@ def list_neighbourhoods(server: TheServer, paging: ThePaging) -> Page[Neighbourh
             negotiate_at=settings.schedule.negotiate_at,
             next_date=timetable.next_day(settings, dt.datetime.fromtimestamp(now, dt.UTC)).date,
             home_count=len(settings.homes),
-            homes_online=sum(keeper.operator.online.get(home.id, False) for home in settings.homes),
+            homes_online=sum(coordinator.operator.online.get(home.id, False) for home in settings.homes),
             held_by=server.archive.holder(settings.name, now),
         )
 
-    keepers = list(server.keepers.values())
-    return paging.page(Slice(keepers[paging.offset :][: paging.limit], len(keepers)), summary)
+    coordinators = list(server.coordinators.values())
+    return paging.page(Slice(coordinators[paging.offset :][: paging.limit], len(coordinators)), summary)
 
 
 @router.get("/{name}/homes")
-def list_homes(keeper: TheKeeper, paging: ThePaging) -> Page[HomePresence]:
+def list_homes(coordinator: TheCoordinator, paging: ThePaging) -> Page[HomePresence]:
     """Each home, and whether its agent is connected."""
 
     def presence(home: Connection) -> HomePresence:
-        heard = keeper.inbox.last_heard.get(home.id)
+        heard = coordinator.inbox.last_heard.get(home.id)
         return HomePresence(
             id=home.id,
             bus=home.bus,
             phase=home.phase,
-            online=keeper.operator.online.get(home.id, False),
+            online=coordinator.operator.online.get(home.id, False),
             last_heard=dt.datetime.fromtimestamp(heard, dt.UTC) if heard else None,
         )
 
-    homes = keeper.neighbourhood.settings.homes
+    homes = coordinator.neighbourhood.settings.homes
     return paging.page(Slice(homes[paging.offset :][: paging.limit], len(homes)), presence)
 
 
 @router.post("/{name}/negotiations", status_code=202)
 def start_negotiation(
-    server: TheServer, keeper: TheKeeper, new: NewNegotiation, response: Response
+    server: TheServer, coordinator: TheCoordinator, new: NewNegotiation, response: Response
 ) -> NegotiationSummary:
     """Negotiate a day. If it already has a plan, that stays in force until this one is committed."""
-    row = server.archive.negotiation(keeper.start(new.date, new.incentives, new.method))
+    row = server.archive.negotiation(coordinator.start(new.date, new.incentives, new.method))
     assert row
     response.headers["Location"] = f"/api/v1/negotiations/{row.id}"
     return summarise(server, row, in_force=False)

@@ -1,4 +1,4 @@
-"""One server: a broker connection, a database, and a keeper for each neighbourhood."""
+"""One server: a broker connection, a database, and a coordinator for each neighbourhood."""
 
 import threading
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from dno_server.neighbourhood import Neighbourhood
-from dno_server.service.keeper import Keeper
+from dno_server.service.coordinator import Coordinator
 from dno_server.service.metrics import Metrics
 from dno_server.storage.archive import Archive
 from dno_server.storage.database import Database, StorageError
@@ -32,13 +32,14 @@ class Server:
         filters = [topics.from_home_filter(each.settings.name) for each in neighbourhoods]
         self.link = Link(broker, filters, self._route, on_ready=self._reconnected)
         self.metrics.broker_connected.set_function(self.link.ready.is_set)
-        self.keepers = {
-            each.settings.name: Keeper(each, self.archive, self.ledger, self.link, self.metrics, clock)
+        self.coordinators = {
+            each.settings.name: Coordinator(each, self.archive, self.ledger, self.link, self.metrics, clock)
             for each in neighbourhoods
         }
         self._stop = threading.Event()
         self._threads = [
-            threading.Thread(target=keeper.run, args=(self._stop,), daemon=True) for keeper in self.keepers.values()
+            threading.Thread(target=coordinator.run, args=(self._stop,), daemon=True)
+            for coordinator in self.coordinators.values()
         ]
         self._threads.append(threading.Thread(target=self._keep_leases, daemon=True))
 
@@ -56,23 +57,25 @@ class Server:
 
     def troubles(self) -> list[str]:
         """Why the server could not negotiate right now."""
-        troubles = ["the database is failing; see the log" for keeper in self.keepers.values() if keeper.trouble]
+        troubles = [
+            "the database is failing; see the log" for coordinator in self.coordinators.values() if coordinator.trouble
+        ]
         if not self.link.ready.is_set():
             troubles.append(f"the broker {self.link.trouble or 'has not answered yet'}")
         return list(dict.fromkeys(troubles))
 
     def _keep_leases(self) -> None:
-        """A keeper can be busy for longer than a lease lasts, in a large round or in a replay."""
+        """A coordinator can be busy for longer than a lease lasts, in a large round or in a replay."""
         while not self._stop.wait(LEASE_S / 4):
-            with suppress(StorageError):  # the keepers report it
+            with suppress(StorageError):  # the coordinators report it
                 self.ledger.renew_leases()
 
     def _route(self, packet: Packet) -> None:
         with suppress(BadMessage):  # the embedded broker also hands out retained messages of other topics
             neighbourhood, home = topics.address(packet.topic)
-            if (keeper := self.keepers.get(neighbourhood)) and topics.is_from_home(packet.topic):
-                keeper.inbox.admit(home, packet)
+            if (coordinator := self.coordinators.get(neighbourhood)) and topics.is_from_home(packet.topic):
+                coordinator.inbox.admit(home, packet)
 
     def _reconnected(self) -> None:
-        for keeper in self.keepers.values():
-            keeper.inbox.put("reconnected")
+        for coordinator in self.coordinators.values():
+            coordinator.inbox.put("reconnected")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dno_server.neighbourhood import day_of
 from dno_server.settings import OperatorSettings
 from dno_server.storage.tables import NegotiationRow
-from interval_data.day import Day
+from interval_data.days.day import Day
 
 RETRY_S = 15 * 60
 

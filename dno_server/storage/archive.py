@@ -11,7 +11,7 @@ from sqlalchemy.orm import aliased
 
 from dno_server.brief import Brief
 from dno_server.negotiation.bargaining import Ticket
-from dno_server.negotiation.engine import Answers
+from dno_server.optimisation.engine import Answers
 from dno_server.result import Result
 from dno_server.storage.database import Database
 from dno_server.storage.tables import DocumentRow, LeaseRow, NegotiationRow, OfferRow, RoundRow

@@ -10,7 +10,7 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from dno_server.brief import Brief
-from dno_server.negotiation.engine import RoundRecord
+from dno_server.optimisation.engine import RoundRecord
 from dno_server.result import Result
 from dno_server.storage.database import Database
 from dno_server.storage.tables import DocumentRow, LeaseRow, NegotiationRow, OfferRow, RoundRow

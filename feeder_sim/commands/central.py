@@ -6,8 +6,8 @@ from feeder_sim.central import solve_central
 from feeder_sim.commands.options import Date, Folder, JsonFile, check_writable
 from feeder_sim.folder import load_street
 from feeder_sim.run_record import write_json
-from hems_agent.schedule import Devices
-from interval_data.day import parse_date
+from hems_agent.state.schedule import Devices
+from interval_data.days.day import parse_date
 from interval_data.terminal import EXIT_LIMITS_EXCEEDED, print_warnings
 
 

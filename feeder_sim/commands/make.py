@@ -8,9 +8,9 @@ from dno_server.neighbourhood import Neighbourhood
 from dno_server.settings import MAX_HOMES
 from feeder_sim.making.folder import make_folder
 from feeder_sim.making.recipe import Recipe, tomorrow
-from interval_data.day import parse_date
-from interval_data.fields import check_name, check_zone
+from interval_data.days.day import parse_date
 from interval_data.problems import InputError
+from interval_data.settings.fields import check_name, check_zone
 
 
 def make(

@@ -6,7 +6,7 @@ import typer
 from feeder_sim.commands.options import Date, Folder, MethodName, check_writable
 from feeder_sim.folder import load_street
 from feeder_sim.summary import new_console, round_progress
-from interval_data.day import parse_date
+from interval_data.days.day import parse_date
 from interval_data.terminal import print_warnings
 
 

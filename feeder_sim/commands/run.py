@@ -8,7 +8,7 @@ from feeder_sim.run_record import RunFailed, write_json
 from feeder_sim.summary import new_console, print_result, round_progress
 from feeder_sim.transports.memory import run_in_memory
 from feeder_sim.transports.mqtt import live_street
-from interval_data.day import parse_date
+from interval_data.days.day import parse_date
 from interval_data.problems import InputError
 from interval_data.terminal import EXIT_LIMITS_EXCEEDED, print_warnings
 

@@ -12,7 +12,7 @@ from feeder_sim.folder import load_street
 from feeder_sim.study import COLUMNS, row_of, spread_table
 from feeder_sim.summary import new_console
 from feeder_sim.transports.memory import run_in_memory
-from interval_data.day import parse_date
+from interval_data.days.day import parse_date
 from interval_data.problems import InputError
 from interval_data.terminal import EXIT_BAD_INPUT, print_warnings
 

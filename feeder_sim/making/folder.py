@@ -10,12 +10,12 @@ from feeder_sim.making.feeders import housing, make_layout, rated
 from feeder_sim.making.homes import MadeHome, make_homes
 from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
 from feeder_sim.making.writing import Profiles, write_folder
-from hems_agent.household import build_household
+from hems_agent.home.household import build_household
 from hems_agent.planner.devices import Household
 from interval_data.arrays import Floats
-from interval_data.day import Day
+from interval_data.days.day import Day
+from interval_data.days.window import DAY_MINUTES
 from interval_data.problems import InputError, Problems
-from interval_data.window import DAY_MINUTES
 
 
 def make_folder(folder: Path, recipe: Recipe) -> None:

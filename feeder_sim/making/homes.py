@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hems_agent.settings import HomeSettings
+from hems_agent.home.settings import HomeSettings
 
 PAPER_HOME_COUNT = 5
 _APPLIANCES = (

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from interval_data.arrays import Floats
-from interval_data.day import Day
+from interval_data.days.day import Day
 from interval_data.problems import InputError, Problems
-from interval_data.series import SeriesFile, column_names, values_on
+from interval_data.series.values import SeriesFile, column_names, values_on
 
 # A clear day's peak, as a share of the panels' rating.
 _CLEAR_SKY_SHARE = 0.8

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from dno_server.feeder.layout import Layout
 from feeder_sim.making.homes import PAPER_HOME_COUNT
-from interval_data.day import Day
+from interval_data.days.day import Day
 
 HISTORY_DAYS = 28
 

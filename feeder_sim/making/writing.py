@@ -14,7 +14,7 @@ from feeder_sim.folder import home_file
 from feeder_sim.making.homes import MadeHome
 from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
 from interval_data.arrays import Floats
-from interval_data.day import Day
+from interval_data.days.day import Day
 
 
 @dataclass(frozen=True)

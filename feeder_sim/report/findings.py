@@ -7,21 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dno_server.feeder.view import view_feeder
-from dno_server.negotiation.engine import RoundRecord
+from dno_server.optimisation.engine import RoundRecord
 from dno_server.rest.models import RoundSummary
 from dno_server.result import Result
 from feeder_sim.folder import Street
 from feeder_sim.report.incentives import Schedules
-from feeder_sim.report.telling import telling_homes, telling_sections
+from feeder_sim.report.selection import representative_homes, representative_sections
 from feeder_sim.run_record import OnRound, Run
 from feeder_sim.transports.memory import run_in_memory
 from hems_agent.planner.devices import Household
-from hems_agent.schedule import Schedule
+from hems_agent.state.schedule import Schedule
 
 
 @dataclass(frozen=True)
 class _Round:
-    """Far smaller than its record. All homes are kept, since only the end shows which are telling."""
+    """Far smaller than its record. All homes are kept, since only the end shows which to draw."""
 
     summary: RoundSummary
     offer_kw: NDArray[np.float32]
@@ -56,7 +56,7 @@ def gather(street: Street, on_round: OnRound) -> tuple[Run, dict[str, Any]]:
         individual = run_in_memory(street.with_options(scheme="individual"), show).result
     else:
         individual = schedules.with_individual_incentives()
-    homes = telling_homes(street.homes, run.result)
+    homes = representative_homes(street.homes, run.result)
     return run, {
         "neighbourhood": brief.neighbourhood,
         "date": str(brief.day.date),
@@ -65,7 +65,9 @@ def gather(street: Street, on_round: OnRound) -> tuple[Run, dict[str, Any]]:
         "global": _without_homes(run.result),
         "individual": _without_homes(individual),
         "rounds": [each.summary.model_dump(exclude={"total_kw", "seconds"}) for each in rounds],
-        "sections": [each.model_dump() for each in telling_sections(view_feeder(brief.layout, run.result).sections)],
+        "sections": [
+            each.model_dump() for each in representative_sections(view_feeder(brief.layout, run.result).sections)
+        ],
         "sweep": [asdict(point) for point in schedules.sweep()],
         "bills": [
             {

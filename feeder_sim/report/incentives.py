@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dno_server.brief import Brief
-from dno_server.negotiation.objective import Objective
 from dno_server.negotiation.verdict import figures
+from dno_server.optimisation.objective import Objective
 from dno_server.result import Result
 from dno_server.settings import IncentiveSettings
 from dno_server.settlement.bills import Settlement, settle

@@ -14,7 +14,7 @@ from dno_server.negotiation.operator import Failed, Operator, ResultReached
 from dno_server.result import Result
 from feeder_sim.folder import Street
 from feeder_sim.run_record import Run, RunFailed
-from feeder_sim.transports.crowd import agent_for
+from feeder_sim.transports.agent_pool import agent_for
 from protocol import topics
 from protocol.messages import Presence
 from protocol.topics import Packet

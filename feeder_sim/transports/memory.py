@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable
 
 from dno_server.negotiation.bargaining import Ticket
-from dno_server.negotiation.engine import RoundRecord
 from dno_server.negotiation.operator import Failed, Operator, ResultReached, RoundClosed
+from dno_server.optimisation.engine import RoundRecord
 from feeder_sim.folder import Street
 from feeder_sim.run_record import Run, RunFailed
-from feeder_sim.transports.crowd import gather
+from feeder_sim.transports.agent_pool import gather
 from protocol import topics
 from protocol.messages import BadMessage
 from protocol.topics import Packet
@@ -22,7 +22,7 @@ def run_in_memory(
     brief = street.brief
     operator = Operator(brief.neighbourhood)
     operator.open(Ticket("in-memory", 1, brief))
-    with gather(brief.neighbourhood, street.homes) as crowd:
+    with gather(brief.neighbourhood, street.homes) as agents:
         # Nothing is lost here, so no deadline has to pass, and the result does not depend on the clock.
         while effects := operator.advance(time.monotonic()):
             packets = []
@@ -34,10 +34,10 @@ def run_in_memory(
                     case RoundClosed(record=record):
                         on_round(record)
                     case ResultReached(result=result, ends_running=True):
-                        return Run(result, crowd.schedules(brief.day.date))
+                        return Run(result, agents.schedules(brief.day.date))
                     case Failed(cause=cause):
                         raise RunFailed(cause)
-            for answer in crowd.answer(packets):
+            for answer in agents.answer(packets):
                 try:
                     operator.receive(answer, time.monotonic())
                 except BadMessage as error:

@@ -17,7 +17,7 @@ from dno_server.result import Result
 from feeder_sim.folder import home_file
 from feeder_sim.run_record import OnRound, Run, RunFailed
 from feeder_sim.transports.children import Children, free_port
-from hems_agent.state import AgentState
+from hems_agent.state.store import AgentState
 from interval_data.problems import InputError
 from protocol.broker import Broker
 from protocol.topics import escape

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from hems_agent.checking.finding import Finding
-from hems_agent.household import load_household
+from hems_agent.home.household import load_household
 from hems_agent.planner.exact import plan_alone
-from hems_agent.state import AgentState
-from interval_data.day import Day
+from hems_agent.state.store import AgentState
+from interval_data.days.day import Day
 from interval_data.problems import InputError
 from protocol.tariff import Tariff
 

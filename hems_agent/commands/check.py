@@ -8,9 +8,9 @@ from hems_agent.checking.broker import check_broker
 from hems_agent.checking.finding import Finding
 from hems_agent.checking.machine import check_clock, check_settings, check_state_folder
 from hems_agent.commands.options import BrokerUrl, Config, NeighbourhoodName, StateDir, neighbourhood_name, state_folder
-from hems_agent.settings import load_home_settings
+from hems_agent.home.settings import load_home_settings
+from interval_data.files.text import printable
 from interval_data.terminal import EXIT_FAILED
-from interval_data.text import printable
 from protocol.broker import Broker
 
 

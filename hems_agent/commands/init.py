@@ -9,12 +9,12 @@ from typing import Annotated
 
 import typer
 
-from hems_agent.local_zone import local_zone
-from interval_data.fields import check_name
-from interval_data.formats.directions import names_only_export
-from interval_data.loading import load
+from hems_agent.commands.local_zone import local_zone
 from interval_data.problems import InputError
-from interval_data.series import SeriesFile
+from interval_data.series.formats.directions import names_only_export
+from interval_data.series.loading import load
+from interval_data.series.values import SeriesFile
+from interval_data.settings.fields import check_name
 from interval_data.terminal import print_warnings
 
 
@@ -31,7 +31,7 @@ def init(
     if meter and not meter.is_file():
         raise InputError(f"--meter: {meter}: no such file")
     series = SeriesFile(file=_seen_from(config.parent, meter)) if meter else None
-    template = Template(resources.files("hems_agent").joinpath("home.toml.in").read_text("utf-8"))
+    template = Template(resources.files("hems_agent.home").joinpath("home.toml.in").read_text("utf-8"))
     text = template.substitute(id=_quoted(home_id), load=f"{{ file = {_quoted(series.file)} }}" if series else "0.5")
     config.parent.mkdir(parents=True, exist_ok=True)
     try:

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from interval_data.fields import check_name
 from interval_data.problems import InputError
+from interval_data.settings.fields import check_name
 from protocol.topics import escape
 
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The home's TOML file.")]

@@ -7,20 +7,20 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from hems_agent.commands.display import print_json, print_schedule
+from hems_agent.commands.local_zone import local_zone
 from hems_agent.commands.options import Config
-from hems_agent.display import print_json, print_schedule
-from hems_agent.household import load_household
-from hems_agent.local_zone import local_zone
+from hems_agent.commands.prices import prices_on
+from hems_agent.home.household import load_household
 from hems_agent.planner.exact import plan_alone
-from hems_agent.prices import prices_on
-from hems_agent.schedule import Schedule
-from hems_agent.state import AgentState
+from hems_agent.state.schedule import Schedule
+from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
-from interval_data.day import Day, parse_date
-from interval_data.fields import check_zone
+from interval_data.days.day import Day, parse_date
+from interval_data.days.window import DAY_MINUTES, parse_minute
 from interval_data.problems import InputError, Problems
+from interval_data.settings.fields import check_zone
 from interval_data.terminal import print_warnings
-from interval_data.window import DAY_MINUTES, parse_minute
 from protocol.tariff import Tariff
 
 _PRICES = "Cents per kWh: 30, or 30,16:00-21:00=55, or a list of 24, 48, 96 or 288, or a price file."

@@ -4,9 +4,9 @@ from typing import Annotated
 import typer
 
 from hems_agent.commands.options import Config, StateDir, neighbourhood_name, state_folder
-from hems_agent.process import AgentProcess
-from hems_agent.settings import load_home_settings
-from hems_agent.state import AgentState
+from hems_agent.home.settings import load_home_settings
+from hems_agent.service.process import AgentProcess
+from hems_agent.state.store import AgentState
 from interval_data.problems import InputError, Problems
 from interval_data.terminal import start_logging, stop_on_signal
 from protocol.broker import Broker

@@ -12,12 +12,12 @@ import typer
 from pydantic import ValidationError
 
 from interval_data.arrays import Floats
-from interval_data.loading import Loaded, column_names, load
+from interval_data.files.text import printable
 from interval_data.problems import InputError
-from interval_data.series import SeriesFile
+from interval_data.series.loading import Loaded, column_names, load
+from interval_data.series.timeline import Span, Timeline
+from interval_data.series.values import SeriesFile
 from interval_data.terminal import print_warnings
-from interval_data.text import printable
-from interval_data.timeline import Span, Timeline
 
 MAX_SLOTS = 5_000_000
 _LISTED = 8

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
+from hems_agent.commands.display import print_json, print_schedule
 from hems_agent.commands.options import StateDir, state_folder
-from hems_agent.display import print_json, print_schedule
-from hems_agent.settings import load_home_settings
-from hems_agent.state import AgentState
-from interval_data.day import parse_date
+from hems_agent.home.settings import load_home_settings
+from hems_agent.state.store import AgentState
+from interval_data.days.day import parse_date
 from interval_data.problems import InputError
 
 

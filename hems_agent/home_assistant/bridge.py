@@ -11,12 +11,12 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from hems_agent.home.settings import load_home_settings
 from hems_agent.home_assistant.commands import read_command
 from hems_agent.home_assistant.entities import BIRTH_TOPIC, Entity, HomeTopics, entities_of
 from hems_agent.home_assistant.values import UNKNOWN, values_at
-from hems_agent.settings import load_home_settings
-from hems_agent.state import AgentState
-from hems_agent.watch import Watch
+from hems_agent.service.watch import Watch
+from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
 from interval_data.problems import InputError
 from protocol.broker import Broker

@@ -14,7 +14,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from hems_agent.settings import HomeSettings
+from hems_agent.home.settings import HomeSettings
 
 BIRTH_TOPIC = "homeassistant/status"
 MAX_NEED_KWH = 400

@@ -2,10 +2,10 @@
 
 import datetime as dt
 
+from hems_agent.home.settings import HomeSettings
 from hems_agent.home_assistant.entities import Entity
-from hems_agent.schedule import Schedule
-from hems_agent.settings import HomeSettings
-from hems_agent.state import AgentState
+from hems_agent.state.schedule import Schedule
+from hems_agent.state.store import AgentState
 from hems_agent.wishes.model import Wishes
 
 UNKNOWN = "None"  # Home Assistant's payload for "no value"

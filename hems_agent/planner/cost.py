@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from interval_data.arrays import Floats
-from interval_data.fields import MAX_HOME_KW
+from interval_data.settings.fields import MAX_HOME_KW
 from protocol.tariff import Tariff
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from interval_data.arrays import Floats, Ints
-from interval_data.day import Day
+from interval_data.days.day import Day
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,15 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from hems_agent.household import build_household
+from hems_agent.home.household import build_household
+from hems_agent.home.settings import BatterySettings, HomeSettings
 from hems_agent.planner.devices import Household
-from hems_agent.settings import BatterySettings, HomeSettings
-from hems_agent.state import AgentState, write_atomically
+from hems_agent.state.store import AgentState, write_atomically
 from hems_agent.wishes.charge import soc_at
 from hems_agent.wishes.model import Reading, Wishes
-from interval_data.day import Day
+from interval_data.days.day import Day
 from interval_data.problems import InputError, Problems
-from interval_data.settings import read_settings
+from interval_data.settings.toml_file import read_settings
 
 log = logging.getLogger(__name__)
 KEPT_ENTRIES = 40

@@ -3,8 +3,8 @@
 import datetime as dt
 from collections.abc import Iterable
 
-from hems_agent.schedule import Schedule
-from hems_agent.settings import BatterySettings
+from hems_agent.home.settings import BatterySettings
+from hems_agent.state.schedule import Schedule
 from hems_agent.wishes.model import Reading
 
 

@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from feeder_sim.transports.children import free_port
-from hems_agent.state import AgentState
+from hems_agent.state.store import AgentState
 from tests.deploy.secured import DEPLOY, REPOSITORY, local_config, reachable_folder
 from tests.support.programs import Program, command, listening, need, until
 

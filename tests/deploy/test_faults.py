@@ -15,8 +15,8 @@ import pytest
 
 from feeder_sim.transports.children import free_port
 from hems_agent.agent import Agent
-from hems_agent.household import load_household
-from hems_agent.state import AgentState
+from hems_agent.home.household import load_household
+from hems_agent.state.store import AgentState
 from protocol import topics
 from protocol.link import Link
 from protocol.messages import Commit, Request

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from hems_agent.agent import Agent
-from hems_agent.state import KEPT_DAYS, KEPT_NEGOTIATIONS, AgentState
+from hems_agent.state.store import KEPT_DAYS, KEPT_NEGOTIATIONS, AgentState
 from interval_data.problems import InputError
 from protocol import topics
-from protocol.messages import Announcement, Calendar, Commit, Confirmation, Request, Terms
+from protocol.calendar import Calendar
+from protocol.messages import Announcement, Commit, Confirmation, Request, Terms
 from protocol.tariff import Tariff
 from protocol.topics import Packet
 from tests.support.homes import DAY, appliance, household

@@ -5,9 +5,9 @@ from typing import Any
 
 import pytest
 
-from interval_data.day import Day
+from interval_data.days.day import Day
 from interval_data.problems import InputError
-from interval_data.series import DayValues, Quantity, SeriesFile, values_on
+from interval_data.series.values import DayValues, Quantity, SeriesFile, values_on
 
 
 class Files:

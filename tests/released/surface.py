@@ -12,7 +12,7 @@ from dno_server.rest.models import NegotiationResult
 from dno_server.settings import OperatorSettings
 from feeder_sim import cli as sim_cli
 from hems_agent import cli as agent_cli
-from hems_agent.settings import HomeSettings
+from hems_agent.home.settings import HomeSettings
 from protocol.messages import Message
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from dno_server.storage.archive import Archive
 from dno_server.storage.database import Database
-from hems_agent.state import AgentState
+from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
 from tests.released.surface import surface
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hems_agent.household import build_household
-from hems_agent.settings import HomeSettings
-from interval_data.day import Day
+from hems_agent.home.household import build_household
+from hems_agent.home.settings import HomeSettings
+from interval_data.days.day import Day
 from interval_data.problems import Problems
 from protocol.tariff import Tariff
 

@@ -5,13 +5,14 @@ import json
 import threading
 from contextlib import contextmanager
 
-from hems_agent.process import AgentProcess
-from hems_agent.state import AgentState
-from interval_data.day import Day
+from hems_agent.service.process import AgentProcess
+from hems_agent.state.store import AgentState
+from interval_data.days.day import Day
 from protocol import topics
 from protocol.broker import Broker
+from protocol.calendar import Calendar
 from protocol.link import Link
-from protocol.messages import Announcement, Calendar
+from protocol.messages import Announcement
 from protocol.topics import Packet
 from tests.support.programs import until
 

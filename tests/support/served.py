@@ -14,8 +14,8 @@ from dno_server.service.server import Server
 from dno_server.storage.database import Database
 from feeder_sim.folder import home_file
 from feeder_sim.transports.children import free_port
-from hems_agent.process import AgentProcess
-from hems_agent.state import AgentState
+from hems_agent.service.process import AgentProcess
+from hems_agent.state.store import AgentState
 from protocol.broker import Broker
 from tests.support.programs import until
 

@@ -9,7 +9,7 @@ from dno_server.commands.import_feeder import import_feeder
 from dno_server.feeder.layout import Layout, load_layout
 from dno_server.settings import OperatorSettings
 from interval_data.problems import Problems
-from interval_data.settings import read_settings
+from interval_data.settings.toml_file import read_settings
 from interval_data.terminal import new_app, run_app
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from dno_server.brief import Brief
 from dno_server.feeder.layout import Layout
-from dno_server.negotiation.objective import Objective
 from dno_server.negotiation.verdict import judge
+from dno_server.optimisation.objective import Objective
 from dno_server.settings import Connection, Line
 from feeder_sim.folder import load_street
 from feeder_sim.run_record import RunFailed

@@ -6,7 +6,7 @@ import pytest
 from dno_server.negotiation.bargaining import Ticket
 from dno_server.negotiation.operator import Operator, ResultReached, RoundClosed
 from feeder_sim.folder import load_street
-from feeder_sim.transports.crowd import agent_for
+from feeder_sim.transports.agent_pool import agent_for
 from feeder_sim.transports.memory import run_in_memory
 from protocol import topics
 from protocol.messages import BadMessage

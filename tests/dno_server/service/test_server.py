@@ -68,8 +68,8 @@ def test_two_servers_share_two_neighbourhoods_and_one_takes_over(folder, mosquit
             with served(both, mosquitto.url, database_url, server_id="standby") as standby:
                 assert len(standby.ended(standby.start("lane", DATE))["homes"]) == 2
                 waiting = standby.start("street", DATE)
-                until(lambda: staying.server.keepers["street"].operator.running == waiting)
-                assert standby.server.keepers["street"].operator.running is None
+                until(lambda: staying.server.coordinators["street"].operator.running == waiting)
+                assert standby.server.coordinators["street"].operator.running is None
                 staying.server.stop()
                 with agents(folder, mosquitto.url, without=[f"home-{n}" for n in range(1, 5)]):
                     assert standby.ended(waiting)["missing_homes"] == 0
@@ -79,7 +79,7 @@ def test_two_servers_share_two_neighbourhoods_and_one_takes_over(folder, mosquit
 def test_bad_messages_are_counted_and_touch_no_other_home(folder, mosquitto, tmp_path):
     with served([folder], mosquitto.url, tmp_path / "db") as api, listener(mosquitto.url) as (link, _):
         negotiation = api.start("street", DATE)
-        until(lambda: api.server.link.ready.is_set() and api.server.keepers["street"].operator.running)
+        until(lambda: api.server.link.ready.is_set() and api.server.coordinators["street"].operator.running)
         offer = {"version": 1, "type": "offer", "negotiation": negotiation, "round": 0, "net_kw": [1] * 24}
         bad = {
             "length": {"net_kw": [1]},
@@ -123,7 +123,7 @@ def test_a_lost_database_is_a_clear_failure(folder, mosquitto, tmp_path):
         answer = api.client.get("/api/v1/negotiations")
         assert (answer.status_code, "deleted or replaced" in answer.json()["detail"]) == (503, True)
         assert api.client.get("/healthz").status_code == 200
-        assert api.server.keepers["street"].operator.running is None
+        assert api.server.coordinators["street"].operator.running is None
 
 
 def test_without_a_broker_a_negotiation_ends(folder, mosquitto, tmp_path):

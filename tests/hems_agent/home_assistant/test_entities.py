@@ -7,16 +7,16 @@ import re
 import numpy as np
 import pytest
 
+from hems_agent.home.household import load_household
+from hems_agent.home.settings import HomeSettings, load_home_settings
 from hems_agent.home_assistant.entities import Entity, HomeTopics, entities_of
 from hems_agent.home_assistant.separation import check_separate
 from hems_agent.home_assistant.values import values_at
-from hems_agent.household import load_household
 from hems_agent.planner.exact import plan_alone
-from hems_agent.schedule import Schedule
-from hems_agent.settings import HomeSettings, load_home_settings
-from hems_agent.state import AgentState
+from hems_agent.state.schedule import Schedule
+from hems_agent.state.store import AgentState
 from hems_agent.wishes.model import Wishes
-from interval_data.day import Day
+from interval_data.days.day import Day
 from interval_data.problems import InputError
 from protocol.broker import Broker
 from protocol.tariff import Tariff

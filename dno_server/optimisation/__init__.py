@@ -1,0 +1,1 @@
+"""The negotiation's maths. It takes arrays, and knows nothing of messages."""

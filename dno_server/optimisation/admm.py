@@ -1,0 +1,41 @@
+"""The ADMM iteration that both methods share: Algorithm 1, lines 9 to 11.
+
+The dual is kept unscaled, as a price λ = rho · u, so that it needs no rescaling when rho changes.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dno_server.optimisation.objective import Assessment, Objective
+from dno_server.optimisation.offers import OfferBook
+from dno_server.optimisation.projection import dual_prices
+from dno_server.optimisation.questions import Questions, Residuals
+from interval_data.arrays import Floats, Ints
+
+OperatorStep = Callable[[Objective, Assessment, Floats, Floats], Floats]
+# Where a limit cannot be kept its price grows for ever. Far beyond this, it would only cost precision.
+_MAX_PRICE_SCALES = 1e6
+
+
+class Admm:
+    def __init__(self, objective: Objective, book: OfferBook) -> None:
+        self._objective, self._book = objective, book
+        self.step: OperatorStep = dual_prices
+        self.target_kw = book.uncoordinated_kw.copy()
+        self.dual_price = np.zeros_like(self.target_kw)
+
+    def update(self, offers: Assessment, rho: Floats) -> Residuals:
+        """(19) and (20), given the homes' latest offers and each home's rho."""
+        give = self._book.present / rho
+        wish_kw = offers.flow.net_kw + self.dual_price * give[:, None]
+        ceiling = _MAX_PRICE_SCALES * self._objective.price_scale
+        self.dual_price = np.clip(self.step(self._objective, offers, wish_kw, give), -ceiling, ceiling)
+        previous_kw, self.target_kw = self.target_kw, wish_kw - self.dual_price * give[:, None]
+        return Residuals(
+            float(np.linalg.norm(offers.flow.net_kw - self.target_kw)),
+            float(np.linalg.norm(rho[:, None] * (self.target_kw - previous_kw))),
+        )
+
+    def questions(self, asked: Ints, rho: Floats) -> Questions:
+        return Questions("admm", asked, self._book.latest, self.target_kw, self.dual_price, rho)

@@ -1,0 +1,89 @@
+"""Runs a method round by round. Given the same answers it asks the same questions, so a log can be replayed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dno_server.brief import Brief
+from dno_server.optimisation import annealed, paper
+from dno_server.optimisation.choice import Outcome
+from dno_server.optimisation.progress import Progress
+from dno_server.optimisation.questions import Phase, Questions
+from interval_data.arrays import Flags, Floats
+
+_METHODS = {"annealed": annealed.negotiate, "paper": paper.negotiate}
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What came back in one round. Each array has a row a home."""
+
+    offer_kw: Floats
+    """Where a home did not answer, the schedule at which it counts."""
+    answered: Flags
+    uncoordinated: Flags
+    present: Flags
+
+
+@dataclass(frozen=True)
+class RoundRecord:
+    number: int
+    phase: Phase
+    rho: float | None
+    primal_residual_kw: float | None
+    dual_residual: float | None
+    balancing_cost: float
+    bills: float
+    objective: float
+    within_limits: bool
+    worst_overload: float
+    total_kw: Floats
+    seconds: float
+    questions: Questions | None
+    answers: Answers
+
+
+class Engine:
+    def __init__(self, brief: Brief) -> None:
+        self.progress = Progress(brief)
+        self.number = 0
+        """The open round. Round 0 gathers the uncoordinated plans."""
+        self.questions: Questions | None = None
+        self.outcome: Outcome | None = None
+        self._method = _METHODS[brief.negotiation.method](self.progress)
+
+    def close_round(self, answers: Answers, seconds: float = 0) -> RoundRecord:
+        progress, asked = self.progress, self.questions
+        for home in np.flatnonzero(answers.answered).tolist():
+            progress.book.add(
+                home, self.number, answers.offer_kw[home], uncoordinated=bool(answers.uncoordinated[home])
+            )
+        progress.book.present[:] = answers.present
+        progress.round, progress.latest, progress.residuals = self.number, progress.choice(progress.book.latest), None
+        try:
+            self.questions = next(self._method)
+        except StopIteration as end:
+            self.questions, self.outcome = None, end.value
+        self.number += 1
+        at, residuals = progress.latest.assessment, progress.residuals if asked and asked.phase == "admm" else None
+        return RoundRecord(
+            number=progress.round,
+            phase=asked.phase if asked else "uncoordinated",
+            rho=float(np.median(asked.rho)) if asked else None,
+            primal_residual_kw=residuals.primal_kw if residuals else None,
+            dual_residual=residuals.dual if residuals else None,
+            balancing_cost=at.balancing_cost,
+            bills=float(progress.objective.market.tariff.bill(at.flow.net_kw).sum()),
+            objective=at.objective,
+            within_limits=at.within_limits,
+            worst_overload=at.worst_overload,
+            total_kw=at.flow.total_kw,
+            seconds=seconds,
+            questions=asked,
+            answers=Answers(
+                np.where(answers.answered[:, None], answers.offer_kw, at.flow.net_kw),
+                answers.answered,
+                answers.uncoordinated,
+                answers.present,
+            ),
+        )

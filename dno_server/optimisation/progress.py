@@ -1,0 +1,44 @@
+"""What a method sees of the negotiation.
+
+A method is a generator. It yields the questions of a round, finds the answers here when it
+is resumed, and returns the outcome.
+"""
+
+from collections.abc import Generator
+from typing import TypeVar
+
+import numpy as np
+
+from dno_server.brief import Brief
+from dno_server.optimisation.choice import Choice
+from dno_server.optimisation.objective import Objective
+from dno_server.optimisation.offers import OfferBook
+from dno_server.optimisation.questions import Questions, Residuals
+from interval_data.arrays import Ints
+
+Returned = TypeVar("Returned")
+Rounds = Generator[Questions, None, Returned]
+
+
+class Progress:
+    def __init__(self, brief: Brief) -> None:
+        self.brief = brief
+        self.objective = Objective(brief)
+        self.book = OfferBook(brief.expected_kw())
+        self.round = 0
+        self.latest = self.choice(self.book.latest)
+        """Each home's latest offer, unless the method has just made a choice. The round's log describes it."""
+        self.residuals: Residuals | None = None
+        """Set by the method after each ADMM round, for the log."""
+
+    @property
+    def rounds_left(self) -> int:
+        return self.brief.negotiation.round_limit - self.round
+
+    def choice(self, rounds: Ints) -> Choice:
+        return Choice.of(rounds, self.objective, self.book)
+
+    def still_valid(self, choice: Choice) -> Choice:
+        """The choice as it stands after homes have left, returned or begun anew."""
+        rounds = self.book.valid(choice.rounds)
+        return choice if np.array_equal(rounds, choice.rounds) else self.choice(rounds)

@@ -1,0 +1,16 @@
+"""This machine's time zone, for the commands that have no operator to name one."""
+
+import os
+from pathlib import Path
+
+from interval_data.settings.fields import check_zone
+
+
+def local_zone() -> str | None:
+    name = os.environ.get("TZ", "").lstrip(":") or "/etc/localtime"
+    if name.startswith("/"):
+        name = str(Path(name).resolve()).partition("/zoneinfo/")[2]
+    try:
+        return check_zone(name)
+    except ValueError:
+        return None

@@ -1,0 +1,96 @@
+"""A tariff as it is typed on the command line, and its price in each slot of a day.
+
+30                                    all day
+30,16:00-21:00=55,23:00-07:00=12      windows, and a bare number for the rest of the day
+12,12,12,...                          24, 48, 96 or 288 prices from midnight, by the wall clock
+agile.csv                             a price file
+{ file = "a.csv", unit = "$/kWh" }    a price file with the keys of a series
+"""
+
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from interval_data.arrays import Floats
+from interval_data.days.day import Day
+from interval_data.days.window import DAY_MINUTES, Window
+from interval_data.problems import InputError
+from interval_data.series.values import DayValues, SeriesFile, values_on
+from interval_data.settings.fields import MAX_PRICE
+
+_LIST_LENGTHS = (24, 48, 96, 288)
+_LIKELY_DOLLARS = 1.0
+# Not a file's name. Mistakes such as 4pm-9pm=55 and 30c count, so that the error is about them.
+_TYPED = r"(?i)[^a-z/\\]*|.*\d(:\d\d| ?[ap]m).*=.*|[\d.]+ ?[cp](/kwh)?"
+
+
+def prices_on(text: str, day: Day) -> DayValues:
+    text = text.strip()
+    if text.startswith("{") or not re.fullmatch(_TYPED, text):
+        found = values_on(_series_file(text), day, Path(), "price")
+    else:
+        prices = _typed_prices(text, day)
+        small = 0 < np.abs(prices).max() < _LIKELY_DOLLARS
+        found = DayValues(prices, ["every price is below 1, but prices are in cents or pence per kWh"] * bool(small))
+    if np.abs(found.values).max() > MAX_PRICE:
+        raise InputError(f"a price may be at most {MAX_PRICE:,.0f}")
+    return found
+
+
+def _series_file(text: str) -> SeriesFile:
+    if not text.startswith("{"):
+        return SeriesFile(file=text)
+    try:
+        return SeriesFile.model_validate(tomllib.loads(f"series = {text}")["series"])
+    except (tomllib.TOMLDecodeError, RecursionError):
+        raise InputError('write a file with keys as { file = "prices.csv", unit = "$/kWh" }') from None
+    except ValidationError as error:
+        raise InputError(
+            *(f"{each['loc'][0]}: {each['msg'].removeprefix('Value error, ')}" for each in error.errors())
+        ) from None
+
+
+def _typed_prices(text: str, day: Day) -> Floats:
+    parts = text.strip("[],").split(",")
+    bare = [_price(part) for part in parts if "=" not in part]
+    windows = [part for part in parts if "=" in part]
+    if len(bare) <= 1:
+        by_minute = _by_windows(windows, bare[0] if bare else np.nan)
+    elif windows:
+        raise InputError("beside windows give one bare price, for the rest of the day; decimals take a point")
+    elif len(bare) in _LIST_LENGTHS:
+        by_minute = np.repeat(bare, DAY_MINUTES // len(bare))
+    elif len(bare) == day.slot_count:  # written for this very day, on which the clocks change
+        return np.array(bare)
+    else:
+        raise InputError(f"a list has 24, 48, 96 or 288 prices, not {len(bare)}; decimals take a point")
+    prices: Floats = by_minute[(day.minute_of_day[:, None] + np.arange(day.slot_minutes)) % DAY_MINUTES].mean(1)
+    return prices
+
+
+def _by_windows(parts: list[str], rest: float) -> Floats:
+    by_minute = np.full(DAY_MINUTES, np.nan)
+    for part in parts:
+        span, _, price = part.partition("=")
+        try:
+            window = Window.parse(span)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        minutes = (window.opens_minute + np.arange(window.minutes)) % DAY_MINUTES
+        if not np.isnan(by_minute[minutes]).all():
+            raise InputError(f"the window {window} overlaps an earlier one")
+        by_minute[minutes] = _price(price)
+    by_minute[np.isnan(by_minute)] = rest
+    if np.isnan(by_minute).any():
+        hour, minute = divmod(int(np.isnan(by_minute).argmax()), 60)
+        raise InputError(f"no window holds {hour:02}:{minute:02}; add a bare price for the rest of the day")
+    return by_minute
+
+
+def _price(text: str) -> float:
+    if not re.fullmatch(r"[-+]?([0-9]{1,12}\.?[0-9]*|\.[0-9]+)", text.strip()):
+        raise InputError(f"{text.strip()!r} is not a price; give a number of cents or pence per kWh, such as 28.5")
+    return float(text)

@@ -1,0 +1,1 @@
+"""The home's file, and the home on one day."""

@@ -1,0 +1,134 @@
+"""The agent as a process: one loop that joins the state machine to the brokers, the clock and the home's files."""
+
+import datetime as dt
+import logging
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from hems_agent.agent import Agent
+from hems_agent.home_assistant.bridge import Bridge
+from hems_agent.home_assistant.separation import check_separate
+from hems_agent.planner.devices import Household
+from hems_agent.service.watch import Watch
+from hems_agent.state.store import AgentState
+from hems_agent.wishes.book import WishBook
+from interval_data.days.day import Day
+from interval_data.problems import InputError
+from protocol import topics
+from protocol.broker import Broker
+from protocol.link import Link
+from protocol.messages import MAX_MESSAGE_BYTES, Presence
+from protocol.topics import Packet
+
+log = logging.getLogger(__name__)
+_MAX_WAITING = 100
+_RETRY_COVER = dt.timedelta(minutes=10)
+
+
+class AgentProcess:
+    def __init__(
+        self,
+        config: Path,
+        home_id: str,
+        neighbourhood: str,
+        broker: Broker | None,
+        state: AgentState,
+        clock: Callable[[], dt.datetime] = lambda: dt.datetime.now(dt.UTC),
+        *,
+        home_broker: Broker | None = None,
+        tick_s: float = 0.5,
+    ) -> None:
+        """Without `broker` there is no operator, and plans come from `hems-agent plan --state-dir`."""
+        if broker and home_broker:
+            check_separate(home_broker, broker)
+        self._config, self._clock, self._tick_s = config, clock, tick_s
+        self._agent = Agent(neighbourhood, home_id, self._household_on, state)
+        self._wishes = WishBook(state.folder)
+        self._inbox: queue.Queue[Packet] = queue.Queue(_MAX_WAITING)
+        self._cover_failed_at: dt.datetime | None = None
+        self._link = self._operator_link(broker) if broker else None
+        self._bridge = Bridge(config, home_id, home_broker, self._wishes) if home_broker else None
+        self._stored_plans = Watch(state.folder / "schedules") if state.folder and not broker else None
+
+    def run(self, stop: threading.Event) -> None:
+        with ExitStack() as stack:
+            for link in (self._link, self._bridge.link if self._bridge else None):
+                if link:
+                    link.start()
+                    stack.callback(link.stop)
+            # Never stop.wait(): it holds a lock that set(), in a signal handler on this thread, would wait for.
+            while not stop.is_set():
+                self._step()
+            with _surviving():
+                self._wishes.save_reading(self._clock(), at_once=True)
+
+    def _step(self) -> None:
+        packet = None
+        with suppress(queue.Empty):
+            packet = self._inbox.get(timeout=self._tick_s)
+        now = self._clock()
+        with _surviving():
+            self._listen_to_the_home(now)
+        with _surviving():
+            if packet:
+                self._answer(packet, now)
+            else:
+                self._cover(now)
+        if self._bridge:
+            with _surviving():
+                self._bridge.show(now, self._agent.state)
+
+    def _listen_to_the_home(self, now: dt.datetime) -> None:
+        if self._stored_plans and self._stored_plans.changed():
+            self._agent.state = AgentState(self._agent.state.folder)
+            self._wishes.reread()
+        if self._bridge:
+            self._bridge.listen(now)
+            self._wishes.save_reading(now)
+
+    def _answer(self, packet: Packet, now: dt.datetime) -> None:
+        assert self._link
+        for answer in self._agent.receive(packet, now):
+            self._link.publish(answer)
+
+    def _cover(self, now: dt.datetime) -> None:
+        if self._cover_failed_at and abs(now - self._cover_failed_at) < _RETRY_COVER:
+            return
+        self._cover_failed_at = now
+        try:
+            self._agent.cover(now)
+            self._cover_failed_at = None
+        except InputError as error:
+            log.error("cannot plan today: %s", error)
+
+    def _household_on(self, day: Day, negotiation: str | None) -> Household:
+        return self._wishes.household(self._config, day, negotiation, self._agent.state)
+
+    def _operator_link(self, broker: Broker) -> Link:
+        names = self._agent.neighbourhood, self._agent.home_id
+        link: Link = Link(
+            broker,
+            [topics.to_home_filter(*names)],
+            self._enqueue,
+            on_ready=lambda: link.publish(topics.pack(*names, Presence(online=True))),
+            will=topics.pack(*names, Presence(online=False)),
+        )
+        return link
+
+    def _enqueue(self, packet: Packet) -> None:
+        with suppress(queue.Full):  # the operator repeats what matters
+            self._inbox.put_nowait(Packet(packet.topic, packet.payload[: MAX_MESSAGE_BYTES + 1]))
+
+
+@contextmanager
+def _surviving() -> Iterator[None]:
+    """One failure must not end the household's control."""
+    try:
+        yield
+    except OSError as error:
+        log.error("cannot write the agent's state, so nothing was promised: %s", error)
+    except Exception:
+        log.exception("could not handle an event")

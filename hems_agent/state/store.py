@@ -1,0 +1,140 @@
+"""What the agent must remember: the schedule in force for each day, and the offers that it has made.
+
+    schedules/<date>.json          replaced atomically: once at the announcement, once at the commit
+    offers/<negotiation>.jsonl     a header, then one short line for each new plan, synced before it is offered
+
+A line torn by a power cut was never offered, so it is skipped.
+"""
+
+import datetime as dt
+import logging
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from hems_agent.planner.devices import Plan
+from hems_agent.state.schedule import NamedPlan, Schedule
+
+log = logging.getLogger(__name__)
+# Beyond these, those of the earliest dates go.
+KEPT_DAYS = 31
+KEPT_NEGOTIATIONS = 8
+
+
+class Opening(BaseModel):
+    format: Literal[1] = 1
+    negotiation: str
+    sequence: int
+    bill_weight: float
+    household_digest: str
+    alone: Schedule
+
+
+class _OfferLine(BaseModel):
+    round: int
+    plan: NamedPlan
+
+
+@dataclass
+class OfferLog:
+    opening: Opening
+    plans: dict[int, Plan] = field(default_factory=dict)
+
+
+class AgentState:
+    def __init__(self, folder: Path | None = None) -> None:
+        """Without a folder nothing is written, which suits a simulation."""
+        self.folder = folder
+        self.schedules: dict[dt.date, Schedule] = {}
+        self.offer_logs: dict[str, OfferLog] = {}
+        if folder:
+            for path in _oldest_first(folder / "schedules", "*.json"):
+                self._read_schedule(path)
+            for path in _oldest_first(folder / "offers", "*.jsonl"):
+                self._read_offers(path)
+
+    def schedule_at(self, moment: dt.datetime) -> Schedule | None:
+        covering = [s for s in self.schedules.values() if s.calendar.day().slot_at(moment) is not None]
+        return covering[-1] if covering else None
+
+    def keep_schedule(self, schedule: Schedule) -> None:
+        if self.folder:
+            write_atomically(self.folder / "schedules" / f"{schedule.date}.json", schedule.model_dump_json())
+        self.schedules.pop(schedule.date, None)
+        self.schedules[schedule.date] = schedule
+        for date in sorted(self.schedules.keys() - {schedule.date})[: 1 - KEPT_DAYS]:
+            del self.schedules[date]
+            self._delete(f"schedules/{date}.json")
+
+    def open_offers(self, opening: Opening) -> OfferLog:
+        if self.folder:
+            write_atomically(self.folder / "offers" / f"{opening.negotiation}.jsonl", opening.model_dump_json())
+        self.offer_logs[opening.negotiation] = offers = OfferLog(opening)
+        others = {key: kept.opening.alone.date for key, kept in self.offer_logs.items() if kept is not offers}
+        for negotiation in sorted(others, key=others.__getitem__)[: 1 - KEPT_NEGOTIATIONS]:
+            del self.offer_logs[negotiation]
+            self._delete(f"offers/{negotiation}.jsonl")
+        return offers
+
+    def keep_offer(self, offers: OfferLog, round_: int, plan: Plan) -> None:
+        if self.folder and not any(np.array_equal(plan.net_kw, kept.net_kw) for kept in offers.plans.values()):
+            alone = offers.opening.alone
+            line = _OfferLine(round=round_, plan=alone.devices.name(plan, alone.calendar.day())).model_dump_json()
+            with (self.folder / "offers" / f"{offers.opening.negotiation}.jsonl").open("ab") as file:
+                file.write(b"\n" + line.encode())  # a newline first, to get clear of a torn line
+                file.flush()
+                os.fsync(file.fileno())
+        offers.plans[round_] = plan
+
+    def _read_schedule(self, path: Path) -> None:
+        try:
+            schedule = Schedule.model_validate_json(path.read_bytes())
+            self.schedules[schedule.date] = schedule
+        except ValidationError:
+            log.warning("%s is damaged or from a later release, and is left unread", path)
+
+    def _read_offers(self, path: Path) -> None:
+        header, *lines = path.read_bytes().split(b"\n")
+        try:
+            offers = OfferLog(Opening.model_validate_json(header))
+        except ValidationError:
+            log.warning("%s is damaged or from a later release, and is left unread", path)
+            return
+        alone = offers.opening.alone
+        day = alone.calendar.day()
+        for text in lines:
+            try:
+                line = _OfferLine.model_validate_json(text)
+                offers.plans[line.round] = alone.devices.unname(line.plan, day)
+            except (ValueError, KeyError):
+                log.info("%s: skipped an unfinished line", path)
+        self.offer_logs[offers.opening.negotiation] = offers
+
+    def _delete(self, name: str) -> None:
+        if self.folder:
+            (self.folder / name).unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """After a power cut the file is wholly old or wholly new."""
+    path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+    draft = path.with_name(path.name + ".new")
+    with draft.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    if os.name == "posix":
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _oldest_first(folder: Path, pattern: str) -> list[Path]:
+    return sorted(folder.glob(pattern), key=lambda path: (path.stat().st_mtime_ns, path.name))

@@ -1,0 +1,1 @@
+"""The planned day, its slots, and windows of wall-clock time."""

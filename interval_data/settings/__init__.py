@@ -1,0 +1,1 @@
+"""Settings files: the kinds of value that they share, and reading one."""
