@@ -6,7 +6,7 @@ import pytest
 from dno_server.optimisation.admm import Admm
 from dno_server.optimisation.incentive_step import IncentiveStep
 from dno_server.optimisation.paper import next_rho
-from dno_server.optimisation.progress import Table
+from dno_server.optimisation.progress import Progress
 from dno_server.optimisation.questions import Residuals
 from dno_server.settings import IncentiveSettings
 from feeder_sim.central import solve_central
@@ -56,16 +56,16 @@ def test_with_a_lossless_battery_it_comes_close_to_the_central_optimum(five_home
 def test_the_fairness_constraint_evens_out_the_targets_rebates(five_homes):
     street = load_street(five_homes, DATE)
     alone_kw = np.array([home.uncoordinated_kw for home in run_in_memory(street).result.homes.values()])
-    table, tariff = Table(street.brief), street.brief.market().tariff
+    progress, tariff = Progress(street.brief), street.brief.market().tariff
     for home, net_kw in enumerate(alone_kw):
-        table.book.add(home, 0, net_kw, uncoordinated=True)
-    table.book.present[:] = True
+        progress.book.add(home, 0, net_kw, uncoordinated=True)
+    progress.book.present[:] = True
     prices = tariff.price_for(alone_kw)
 
     def unevenness(tolerance):
-        admm = Admm(table.objective, table.book)
-        admm.step = IncentiveStep(IncentiveSettings(fairness_tolerance=tolerance), table.book, admm)
-        admm.update(table.objective.assess(alone_kw), np.full(5, 0.1))
+        admm = Admm(progress.objective, progress.book)
+        admm.step = IncentiveStep(IncentiveSettings(fairness_tolerance=tolerance), progress.book, admm)
+        admm.update(progress.objective.assess(alone_kw), np.full(5, 0.1))
         shares = (prices * (alone_kw - admm.target_kw)).sum(1) / np.abs(prices * alone_kw).sum(1)
         return np.abs(shares - shares.mean()).mean()
 
