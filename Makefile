@@ -4,13 +4,17 @@ BIN := .venv/bin
 # The tests start many processes, and each would compile every module anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: .venv/.product
 	$(BIN)/feeder-sim demo
 
+TESTS ?= not slow
 test: .venv/.tools
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile -m "$(TESTS)"
+
+test-all:
+	$(MAKE) test TESTS=
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

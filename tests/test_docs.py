@@ -9,7 +9,7 @@ import pytest
 
 from dno_server.neighbourhood import load_brief
 from dno_server.settings import OperatorSettings
-from hems_agent.home.household import load_household
+from hems_agent.home.loading import load_household
 from hems_agent.home.settings import HomeSettings
 from protocol.messages import decode
 from protocol.schemas import schemas
@@ -46,6 +46,7 @@ def test_the_settings_examples_load_and_every_key_is_documented(tmp_path):
     assert [key for key in keys if not re.search(rf"`\[*{key}\b", manual)] == []
 
 
+@pytest.mark.slow
 def test_the_simulation_commands_run(tmp_path):
     for line in blocks("simulation.md", "sh")[0].splitlines():
         ran = run(*shlex.split(line), cwd=tmp_path)

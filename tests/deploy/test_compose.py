@@ -86,6 +86,7 @@ def newest_result(api):
     return None
 
 
+@pytest.mark.slow
 def test_the_services_reach_agreement_by_themselves(stack):
     need("mosquitto_sub")
     assert stack.succeeds("setup"), (stack.root / "setup-once.log").read_text()
@@ -115,6 +116,7 @@ def test_the_services_reach_agreement_by_themselves(stack):
     assert [path for path, secret in stack.secrets().items() if secret in logs] == []
 
 
+@pytest.mark.slow
 def test_setup_gives_each_its_own_files_and_keeps_credentials(stack):
     assert stack.succeeds("setup")
     first = stack.secrets()

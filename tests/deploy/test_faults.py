@@ -15,7 +15,7 @@ import pytest
 
 from feeder_sim.transports.children import free_port
 from hems_agent.agent import Agent
-from hems_agent.home.household import load_household
+from hems_agent.home.loading import load_household
 from hems_agent.state.store import AgentState
 from protocol import topics
 from protocol.link import Link
@@ -99,6 +99,7 @@ def field(tmp_path_factory):
         ("server broker home-3", "at the commit"),
     ],
 )
+@pytest.mark.slow
 def test_agreement_survives_kill_9(field, victims, stage):
     route = field.negotiate_until(stage, date := next(_DATES))
     logged = field.get(f"{route}/rounds")["items"]

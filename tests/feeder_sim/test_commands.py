@@ -52,6 +52,7 @@ def test_an_impossible_day_exits_3_and_names_the_line_and_the_slots(five_homes, 
     assert "line pole-4 to pole-5" in ended.stdout
 
 
+@pytest.mark.slow
 def test_make_then_study_and_central(tmp_path):
     folder, last = tmp_path / "lane", DATE + dt.timedelta(2)
     assert run("feeder-sim", "make", folder, "--homes", 2, "--date", DATE, "--days", 2).returncode == 0

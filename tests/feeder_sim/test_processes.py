@@ -18,6 +18,7 @@ from tests.support.programs import Program, command, listening, run, until
 from tests.support.promises import assert_private
 
 
+@pytest.mark.slow
 def test_started_by_hand_in_any_order_they_agree_and_no_device_detail_is_heard(five_homes, mosquitto, tmp_path):
     port, heard = free_port(), []
     broker = f"--broker={mosquitto.url}"
@@ -59,6 +60,7 @@ def test_started_by_hand_in_any_order_they_agree_and_no_device_detail_is_heard(f
     assert f"Saving {home['uncoordinated_bill'] - home['bill']:.2f}" in shown and "dryer" in shown
 
 
+@pytest.mark.slow
 def test_mqtt_and_memory_give_the_same_result_in_any_host_time_zone(five_homes, tmp_path):
     results = []
     for transport, zone in (("memory", "America/Anchorage"), ("mqtt", "Asia/Kolkata")):
@@ -78,6 +80,7 @@ def test_the_demo_relieves_an_overloaded_feeder(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_no_child_outlives_the_demo(number, tmp_path):
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen(

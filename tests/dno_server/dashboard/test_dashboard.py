@@ -93,6 +93,7 @@ def test_start_watch_replay_and_open_a_home(browser, five_homes, mosquitto, tmp_
         assert shown["Import price"]["Adjusted"][:-1] == result["homes"]["home-3"]["import_price"]
 
 
+@pytest.mark.slow
 def test_sign_in_bad_day_cancel_and_failure(browser, five_homes, mosquitto, tmp_path):
     with (
         served([five_homes], mosquitto.url, tmp_path / "db", TOKENS) as dno,
@@ -126,6 +127,7 @@ def test_sign_in_bad_day_cancel_and_failure(browser, five_homes, mosquitto, tmp_
         expect(page.get_by_role("heading", name="There is no such negotiation")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_bad_long_day_with_odd_names_on_a_phone(browser, mosquitto, tmp_path):
     long_day = dt.date(2026, 4, 5)
     folder = made(tmp_path, date=long_day)

@@ -33,6 +33,7 @@ class Overheard(LossyRun):
 
 
 @pytest.mark.parametrize("batch", range(10))
+@pytest.mark.slow
 def test_200_negotiations_on_a_bad_network_end_and_keep_the_promises(street, batch):
     for seed in range(20 * batch, 20 * batch + 20):
         rng = np.random.default_rng(seed)

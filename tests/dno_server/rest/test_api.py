@@ -126,6 +126,7 @@ def test_without_a_token_the_server_stays_on_loopback(five_homes, mosquitto, tmp
     assert (refused.returncode, "FEEDERPACT_API_TOKEN" in refused.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(world, tmp_path):
     api, result = world
     known = {"path.id": result["id"], "path.name": "street", "path.home": "home-1"}

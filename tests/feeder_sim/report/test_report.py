@@ -24,6 +24,7 @@ def findings(street):
     return gather(street, lambda *_: None)[1]
 
 
+@pytest.mark.slow
 def test_one_file_has_every_figure_with_axes_units_and_a_legend(browser, five_homes, tmp_path):
     rename_home(five_homes, "home-3", ODD_NAME)
     negotiate_with(five_homes, max_rounds=12)
@@ -42,6 +43,7 @@ def test_one_file_has_every_figure_with_axes_units_and_a_legend(browser, five_ho
         assert any(value is not None for values in chart["series"].values() for value in values), chart["title"]
 
 
+@pytest.mark.slow
 def test_one_home_without_a_battery_on_a_phone(browser, tmp_path):
     (path := tmp_path / "report.html").write_text(render(findings(quick_street(tmp_path, home_count=1))), "utf-8")
     with visit(browser, path.as_uri(), width=360) as page:
