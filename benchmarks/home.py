@@ -19,6 +19,9 @@ import numpy as np
 from benchmarks.arguments import parser_for
 from feeder_sim.folder import load_street
 from feeder_sim.transports import agent_pool, memory
+from hems_agent.devices.appliance import Appliance
+from hems_agent.devices.battery import Battery
+from hems_agent.devices.vehicle import Vehicle
 from hems_agent.planner.exact import plan_alone
 from protocol import topics
 
@@ -26,9 +29,9 @@ REPEATS = 15
 
 
 def comparable(home):
-    runs = [(job.cycle_kw, job.starts) for job in home.appliances]
+    runs = [(job.cycle_kw, job.starts) for job in home.of(Appliance)]
     plain = all(np.ptp(kw) < 1e-9 and (np.diff(starts) == 1).all() for kw, starts in runs)
-    return plain and not home.vehicles and np.isinf([home.max_import_kw, home.max_export_kw]).all()
+    return plain and not home.of(Vehicle) and np.isinf([home.max_import_kw, home.max_export_kw]).all()
 
 
 def requests_to(street, home_id):
@@ -45,21 +48,12 @@ def seconds(action, *arguments):
 
 
 def ask_emhass(python, home, tariff, price_shifts):
-    battery = home.battery and {
-        key: value for key, value in vars(home.battery).items() if not isinstance(value, np.ndarray)
-    }
-    if battery:
-        levels_kwh = (
-            home.battery.initial_kwh,
-            home.battery.min_kwh[-1],
-            home.battery.min_kwh[0],
-            home.battery.max_kwh[0],
-        )
-        for key, kwh in zip(("initial_soc", "final_soc", "min_soc", "max_soc"), levels_kwh, strict=True):
-            battery[key] = kwh / home.battery.capacity_kwh
+    battery = None
+    for each in home.of(Battery):
+        battery = each.ratings.model_dump() | {"final_soc": each.min_kwh[-1] / each.ratings.capacity_kwh}
     jobs = [
         {"power_kw": job.cycle_kw[0], "slots": len(job.cycle_kw), "first": job.starts[0], "last": job.starts[-1]}
-        for job in home.appliances
+        for job in home.of(Appliance)
     ]
     described = {"load_kw": home.load_kw, "pv_kw": home.pv_kw, "slot_minutes": home.day.slot_minutes} | vars(tariff)
     described |= {"appliances": jobs, "battery": battery, "repeats": REPEATS, "price_shifts": price_shifts}
@@ -78,7 +72,7 @@ def compare(street, home, python):
     weight = street.brief.negotiation.bill_weight or 1
     peer = ask_emhass(python, home, tariff, [np.array(topics.unpack(each).dual_price) / weight for each in requests])
     bills = tariff.bill(np.array([plan_alone(home, tariff)[1].net_kw, peer["net_kw"]]))
-    print(f"{home.id}: {len(home.appliances)} appliances, battery {bool(home.battery)}, {home.day.slot_count} slots")
+    print(f"{home.id}: {len(home.devices)} devices, battery {bool(home.of(Battery))}, {home.day.slot_count} slots")
     for title, ours_s, theirs_s in (("step", step_s, peer["resolve_s"]), ("exact plan", plan_s, peer["plan_s"])):
         print(f"  {title}: {1e3 * ours_s:.2f} ms, EMHASS {1e3 * theirs_s:.1f} ms, {theirs_s / ours_s:.1f} times faster")
     print(f"  bill: {bills[0]:.3f}, EMHASS {bills[1]:.3f}; EMHASS's peak memory {peer['peak_mb']:.0f} MB")
@@ -92,7 +86,7 @@ def main():
         parser.error(f"{options.emhass_python} does not exist; --help shows how to install EMHASS")
     street = load_street(options.folder, options.date)
     for has_battery in (True, False):
-        if homes := [home for home in street.homes if comparable(home) and bool(home.battery) == has_battery]:
+        if homes := [home for home in street.homes if comparable(home) and bool(home.of(Battery)) == has_battery]:
             compare(street, homes[0], options.emhass_python)
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from dno_server.optimisation.objective import Assessment, Objective
 from feeder_sim.folder import Street
-from hems_agent.planner.devices import Household, Plan
+from hems_agent.devices.appliance import Appliance
 from hems_agent.planner.exact import plan_alone
+from hems_agent.planner.household import Household, Plan
 from hems_agent.planner.model import HomeModel
 from hems_agent.planner.program import Program, Solution
 from interval_data.arrays import Floats
@@ -80,8 +81,11 @@ def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.
 
 
 def _pinned(home: Household, plan: Plan) -> Household:
-    pairs = zip(home.appliances, plan.starts, strict=True)
-    return replace(home, appliances=[replace(appliance, starts=np.array([start])) for appliance, start in pairs])
+    devices = [
+        replace(each, starts=np.flatnonzero(plan.controls[each.id])) if isinstance(each, Appliance) else each
+        for each in home.devices
+    ]
+    return replace(home, devices=devices)
 
 
 class _Linearised:

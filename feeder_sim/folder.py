@@ -7,8 +7,8 @@ from pathlib import Path
 from dno_server.brief import Brief
 from dno_server.neighbourhood import day_of, load_brief
 from dno_server.settings import Method, OperatorSettings, Scheme
-from hems_agent.home.household import load_household
-from hems_agent.planner.devices import Household
+from hems_agent.home.loading import load_household
+from hems_agent.planner.household import Household
 from interval_data.problems import InputError, Problems
 from interval_data.settings.toml_file import read_settings
 

@@ -18,10 +18,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hems_agent.planner.cost import SlotCost
-from hems_agent.planner.devices import Household, Plan
 from hems_agent.planner.exact import plan_alone
+from hems_agent.planner.household import Household, Plan
 from hems_agent.planner.step import Stepper
-from hems_agent.state.schedule import Schedule
+from hems_agent.state.schedule import NamedPlan, Schedule
 from hems_agent.state.store import AgentState, OfferLog, Opening
 from interval_data.days.day import Day
 from interval_data.problems import InputError
@@ -109,8 +109,7 @@ class Agent:
             for problem in error.problems:
                 log.error("cannot plan %s: %s", day.date, problem)
             return _refusal(announcement, "cannot_plan")
-        alone = offers.opening.alone
-        plan = alone.devices.unname(alone.plan, day)
+        plan = offers.opening.alone.plan.unname(day)
         self.state.keep_offer(offers, announcement.round, plan)
         return _offer(announcement, plan)
 
@@ -183,7 +182,7 @@ class Agent:
             if fault := _fault_in(commit.terms, basis):
                 log.error("refused the terms for %s: %s", commit.date, fault)
                 return _refusal(commit, "wrong_terms")
-            plan = basis.devices.name(offered, basis.calendar.day())
+            plan = NamedPlan.name(offered, basis.calendar.day())
         if in_force and plan and not in_force.can_switch_to(plan, now):
             log.warning("refused a commit for %s: the day has begun on another plan", commit.date)
             return _refusal(commit, "too_late")
@@ -243,9 +242,9 @@ def _fault_in(terms: Terms, alone: Schedule) -> str | None:
 def _digest(home: Household) -> str:
     """Changes if anything changes that a plan depends on."""
     digest = hashlib.sha256()
-    parts: list[object] = [home.load_kw, home.pv_kw, home.pv_curtailable, home.max_import_kw, home.max_export_kw]
-    for device in (*home.appliances, *home.vehicles, *([home.battery] if home.battery else [])):
-        parts += vars(device).values()
+    parts: list[object] = [home.load_kw, home.pv_kw, home.max_import_kw, home.max_export_kw]
+    for device in home.devices:
+        parts += [device.FIELD, *vars(device).values()]
     for part in parts:
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
     return digest.hexdigest()

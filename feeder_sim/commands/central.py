@@ -6,7 +6,7 @@ from feeder_sim.central import solve_central
 from feeder_sim.commands.options import Date, Folder, JsonFile, check_writable
 from feeder_sim.folder import load_street
 from feeder_sim.run_record import write_json
-from hems_agent.state.schedule import Devices
+from hems_agent.state.schedule import NamedPlan
 from interval_data.days.day import parse_date
 from interval_data.terminal import EXIT_LIMITS_EXCEEDED, print_warnings
 
@@ -24,7 +24,7 @@ def central(
     found = solve_central(street, time_limit)
     best, alone = found.assessment, found.uncoordinated
     if json_file:
-        plans = [Devices.of(home).name(plan, home.day) for home, plan in zip(street.homes, found.plans, strict=True)]
+        plans = [NamedPlan.name(plan, home.day) for home, plan in zip(street.homes, found.plans, strict=True)]
         homes = {
             home.id: {"agreed_kw": plan.net_kw, "plan": plan.model_dump(exclude={"net_kw"})}
             for home, plan in zip(street.homes, plans, strict=True)

@@ -10,8 +10,10 @@ from feeder_sim.making.feeders import housing, make_layout, rated
 from feeder_sim.making.homes import MadeHome, make_homes
 from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
 from feeder_sim.making.writing import Profiles, write_folder
-from hems_agent.home.household import build_household
-from hems_agent.planner.devices import Household
+from hems_agent.devices.appliance import Appliance
+from hems_agent.devices.vehicle import Vehicle
+from hems_agent.home.loading import build_household
+from hems_agent.planner.household import Household
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.days.window import DAY_MINUTES
@@ -65,9 +67,9 @@ def _add_devices(
 def _run_devices(home: Household, dislike: Floats, *, pile_up: bool = False) -> Floats:
     """Net power when each appliance starts where it is least disliked, and cars charge evenly."""
     net_kw = home.load_kw.copy()
-    for vehicle in home.vehicles:
+    for vehicle in home.of(Vehicle):
         net_kw += vehicle.max_kw * vehicle.energy_kwh / (vehicle.max_kw.sum() * home.day.slot_hours)
-    for appliance in reversed(home.appliances):
+    for appliance in reversed(home.of(Appliance)):
         felt = dislike + (net_kw - home.load_kw) if pile_up else np.roll(dislike, 5 * len(appliance.name))
         start = appliance.starts[felt[appliance.starts].argmin()]
         net_kw[start : start + len(appliance.cycle_kw)] += appliance.cycle_kw

@@ -15,7 +15,8 @@ from feeder_sim.report.incentives import Schedules
 from feeder_sim.report.selection import representative_homes, representative_sections
 from feeder_sim.run_record import OnRound, Run
 from feeder_sim.transports.memory import run_in_memory
-from hems_agent.planner.devices import Household
+from hems_agent.devices.battery import Battery
+from hems_agent.planner.household import Household
 from hems_agent.state.schedule import Schedule
 
 
@@ -97,10 +98,10 @@ def _without_homes(result: Result) -> dict[str, Any]:
 
 def _battery(home: Household, schedule: Schedule) -> dict[str, list[float]] | None:
     """Energy is at the edges of the slots, from the start of the day."""
-    if not (battery := home.battery):
+    if not (battery := next(iter(home.of(Battery)), None)):
         return None
     series: dict[str, list[float]] = {}
     for side, plan in (("uncoordinated", schedule.uncoordinated_plan), ("agreed", schedule.plan)):
-        energy_kwh = battery.energy_kwh(np.array(plan.battery_kw), home.day.slot_hours)
-        series |= {f"{side}_kw": plan.battery_kw, f"{side}_kwh": [battery.initial_kwh, *energy_kwh.tolist()]}
+        energy_kwh = battery.energy_kwh(np.array(plan.of(Battery)), home.day.slot_hours)
+        series |= {f"{side}_kw": plan.of(Battery), f"{side}_kwh": [battery.initial_kwh, *energy_kwh.tolist()]}
     return series

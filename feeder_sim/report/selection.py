@@ -4,7 +4,8 @@ import numpy as np
 
 from dno_server.feeder.view import SectionView
 from dno_server.result import Result
-from hems_agent.planner.devices import Household
+from hems_agent.devices.battery import Battery
+from hems_agent.planner.household import Household
 
 HOME_COUNT, LINE_COUNT = 4, 4
 
@@ -17,8 +18,8 @@ def representative_homes(homes: list[Household], result: Result) -> list[Househo
         return float(np.abs(np.subtract(outcome.agreed_kw, outcome.uncoordinated_kw)).sum())
 
     ranked = sorted(homes, key=moved_kw, reverse=True)
-    with_battery = [home for home in ranked if home.battery]
-    with_only_pv = [home for home in ranked if home.pv_kw.any() and not home.battery]
+    with_battery = [home for home in ranked if home.of(Battery)]
+    with_only_pv = [home for home in ranked if home.pv_kw.any() and not home.of(Battery)]
     distinct = {home.id: home for home in [*with_battery[:1], *with_only_pv[:1], *ranked]}
     return list(distinct.values())[:HOME_COUNT]
 

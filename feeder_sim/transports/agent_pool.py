@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 from hems_agent.agent import Agent
-from hems_agent.planner.devices import Household
+from hems_agent.planner.household import Household
 from hems_agent.state.schedule import Schedule
 from hems_agent.state.store import AgentState
 from interval_data.terminal import use_one_blas_thread

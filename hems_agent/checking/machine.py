@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hems_agent.checking.finding import Finding
-from hems_agent.home.household import load_household
+from hems_agent.home.loading import load_household
 from hems_agent.planner.exact import plan_alone
 from hems_agent.state.store import AgentState
 from interval_data.days.day import Day

@@ -6,6 +6,7 @@ import json
 from rich.console import Console
 from rich.table import Table
 
+from hems_agent.home.settings import KINDS
 from hems_agent.state.schedule import Schedule
 from interval_data.terminal import print_warnings
 
@@ -34,22 +35,20 @@ def print_schedule(schedule: Schedule) -> None:
 
 
 def _slot_table(schedule: Schedule) -> Table:
-    plan, prices = schedule.plan, schedule.terms or schedule
-    columns = {"Import price": prices.import_price, "Feed-in price": prices.feed_in_price, "Net kW": plan.net_kw}
-    optional = {"Battery kW": plan.battery_kw, "PV cut kW": plan.curtailed_kw}
-    columns |= {title: values for title, values in optional.items() if any(values)}
-    columns |= {f"{name} charging kW": values for name, values in plan.vehicles.items()}
+    plan, prices, day = schedule.plan, schedule.terms or schedule, schedule.calendar.day()
+    columns: dict[str, list[float] | list[str]] = {
+        "Import price": prices.import_price,
+        "Feed-in price": prices.feed_in_price,
+        "Net kW": plan.net_kw,
+    }
+    for kind in reversed(KINDS):
+        columns |= kind.columns(plan.of(kind), day)
     table = Table(box=None)
     table.add_column("Time", no_wrap=True)
-    for title in columns:
-        table.add_column(title, justify="right", overflow="fold")
-    table.add_column("Starts", overflow="fold")
-    labels = schedule.calendar.day().labels
-    clocks_change = len({dt.datetime.fromisoformat(label).utcoffset() for label in labels}) > 1
-    for slot, label in enumerate(labels):
-        starting = ", ".join(name for name, start in plan.appliances.items() if start == label)
-        cells = (f"{values[slot]:z.2f}" for values in columns.values())
-        table.add_row(
-            dt.datetime.fromisoformat(label).strftime("%H:%M%z" if clocks_change else "%H:%M"), *cells, starting
-        )
+    for title, values in columns.items():
+        table.add_column(title, justify="left" if isinstance(values[0], str) else "right", overflow="fold")
+    clocks_change = len({dt.datetime.fromisoformat(label).utcoffset() for label in day.labels}) > 1
+    for label, *values in zip(day.labels, *columns.values(), strict=True):
+        cells = (value if isinstance(value, str) else f"{value:z.2f}" for value in values)
+        table.add_row(dt.datetime.fromisoformat(label).strftime("%H:%M%z" if clocks_change else "%H:%M"), *cells)
     return table

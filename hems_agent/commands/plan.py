@@ -11,7 +11,7 @@ from hems_agent.commands.display import print_json, print_schedule
 from hems_agent.commands.local_zone import local_zone
 from hems_agent.commands.options import Config
 from hems_agent.commands.prices import prices_on
-from hems_agent.home.household import load_household
+from hems_agent.home.loading import load_household
 from hems_agent.planner.exact import plan_alone
 from hems_agent.state.schedule import Schedule
 from hems_agent.state.store import AgentState

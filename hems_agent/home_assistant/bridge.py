@@ -12,9 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hems_agent.home.settings import load_home_settings
-from hems_agent.home_assistant.commands import read_command
-from hems_agent.home_assistant.entities import BIRTH_TOPIC, Entity, HomeTopics, entities_of
-from hems_agent.home_assistant.values import UNKNOWN, values_at
+from hems_agent.home_assistant.entities import BIRTH_TOPIC, HomeTopics, entities_of, values_at
 from hems_agent.service.watch import Watch
 from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
@@ -65,8 +63,8 @@ class Bridge:
         if self._send_all.is_set():
             self._send_all.clear()
             self._sent = dict.fromkeys(self._sent)
-        values = values_at(now, self._settings, state, self._wishes.waiting)
-        wanted = {self._topics.value(entity.key): values.get(entity, UNKNOWN) for entity in self._entities}
+        values = values_at(now, self._entities, state, self._wishes.waiting)
+        wanted = {self._topics.value(key): text for key, text in values.items()}
         # "online" comes last, so that the values of an earlier run are never taken for the present.
         wanted |= self._discovery | {self._topics.availability: "online"}
         # In this order an entity goes before its value, and so never has to read an empty one.
@@ -78,30 +76,27 @@ class Bridge:
         self._sent = dict(wanted)
 
     def _read_file(self) -> None:
-        self._settings = load_home_settings(self._config)
-        self._entities = entities_of(self._settings)
+        self._entities = entities_of(load_home_settings(self._config))
         self._discovery = {
             self._topics.config(entity.component, entity.key): self._topics.discovery(entity)
             for entity in self._entities
         }
-        self._settable: dict[str, Entity] = {
-            self._topics.command(entity.key): entity for entity in self._entities if entity.settable
-        }
+        self._by_command = {self._topics.command(entity.key): entity for entity in self._entities}
 
     def _on_command(self, packet: Packet, now: dt.datetime) -> None:
         text = packet.payload.decode(errors="replace").strip()
         try:
-            if not (entity := self._settable.get(packet.topic)):
+            if not (entity := self._by_command.get(packet.topic)) or not entity.wish:
                 raise InputError("this home has nothing to set there")
             if packet.retain:
                 raise InputError("it is retained, and would come back at every start; send it without retain")
             if len(packet.payload) > _MAX_COMMAND_BYTES:
                 raise InputError(f"it is longer than {_MAX_COMMAND_BYTES} bytes")
-            self._wishes.add(read_command(entity, text, now))
+            self._wishes.add(wishes := entity.wish(text, now))
         except (InputError, OSError) as error:
             log.warning("refused the message on %.200s: %s", packet.topic, error)
         else:
-            level = logging.DEBUG if entity.role == "battery_charge" else logging.INFO
+            level = logging.DEBUG if wishes.reading else logging.INFO
             log.log(level, "for the next plan, %s is %s", entity.name, text)
 
     def _enqueue(self, packet: Packet) -> None:

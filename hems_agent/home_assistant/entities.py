@@ -8,93 +8,53 @@
 Each value has its own topic, so no template is needed and a device's name is never more than a label.
 """
 
-import hashlib
+import datetime as dt
 import json
-import re
-from dataclasses import dataclass
-from typing import Literal
 
-from hems_agent.home.settings import HomeSettings
+from hems_agent.home.settings import KINDS, HomeSettings
+from hems_agent.home_assistant.entity import POWER, Entity, Present, slug
+from hems_agent.state.store import AgentState
+from hems_agent.wishes.model import Wishes
 
 BIRTH_TOPIC = "homeassistant/status"
-MAX_NEED_KWH = 400
-Role = Literal[
-    "state",
-    "import_price",
-    "feed_in_price",
-    "saving",
-    "grid_power",
-    "pv_curtailment",
-    "battery_power",
-    "battery_charge",
-    "start",
-    "run",
-    "skip",
-    "power",
-    "need",
+UNKNOWN = "None"  # Home Assistant's payload for "no value"
+_PRICE: dict[str, object] = {"unit_of_measurement": "c/kWh"}
+_OF_EVERY_HOME = [
+    Entity(
+        "state",
+        "State",
+        "sensor",
+        lambda present: "no_plan" if not present.schedule else "agreed" if present.schedule.terms else "alone",
+        {"device_class": "enum", "options": ["agreed", "alone", "no_plan"]},
+    ),
+    Entity(
+        "import_price", "Import price", "sensor", lambda p: p.in_slot(lambda s: (s.terms or s).import_price), _PRICE
+    ),
+    Entity(
+        "feed_in_price", "Feed-in price", "sensor", lambda p: p.in_slot(lambda s: (s.terms or s).feed_in_price), _PRICE
+    ),
+    Entity(
+        "saving", "Saving", "sensor", lambda p: p.schedule.saving if p.schedule else None, {"unit_of_measurement": "c"}
+    ),
+    Entity("grid_power", "Grid power", "sensor", lambda p: p.in_slot(lambda s: s.plan.net_kw), POWER),
 ]
-_POWER: dict[str, object] = {"device_class": "power", "unit_of_measurement": "kW"}
-_NUMBER: dict[str, object] = {"min": 0, "step": 0.1, "mode": "box"}
-_KINDS: dict[Role, tuple[str, str, dict[str, object]]] = {  # component, label, its own discovery keys
-    "state": ("sensor", "State", {"device_class": "enum", "options": ["agreed", "alone", "no_plan"]}),
-    "import_price": ("sensor", "Import price", {"unit_of_measurement": "c/kWh"}),
-    "feed_in_price": ("sensor", "Feed-in price", {"unit_of_measurement": "c/kWh"}),
-    "saving": ("sensor", "Saving", {"unit_of_measurement": "c"}),
-    "grid_power": ("sensor", "Grid power", _POWER),
-    "pv_curtailment": ("sensor", "PV curtailment", _POWER),
-    "battery_power": ("sensor", "Battery power", _POWER),
-    "battery_charge": ("number", "Battery charge", _NUMBER | {"max": 100, "unit_of_measurement": "%"}),
-    "start": ("sensor", "start", {"device_class": "timestamp"}),
-    "run": ("binary_sensor", "run", {"device_class": "running"}),
-    "skip": ("switch", "skip", {}),
-    "power": ("sensor", "power", _POWER),
-    "need": ("number", "need", _NUMBER | {"max": MAX_NEED_KWH, "unit_of_measurement": "kWh"}),
-}
-
-
-@dataclass(frozen=True)
-class Entity:
-    role: Role
-    device: str = ""
-    """The name of the appliance or vehicle, if it belongs to one."""
-
-    @property
-    def component(self) -> str:
-        return _KINDS[self.role][0]
-
-    @property
-    def settable(self) -> bool:
-        return self.component in ("number", "switch")
-
-    @property
-    def name(self) -> str:
-        return f"{self.device} {_KINDS[self.role][1]}".strip()
-
-    @property
-    def key(self) -> str:
-        # The prefix keeps a car named "battery" apart from the battery.
-        kind = "vehicle" if self.role in ("power", "need") else "appliance"
-        return f"{kind}_{slug(self.device)}_{self.role}" if self.device else self.role
 
 
 def entities_of(settings: HomeSettings) -> list[Entity]:
-    entities = [Entity("state"), Entity("import_price"), Entity("feed_in_price"), Entity("saving")]
-    entities.append(Entity("grid_power"))
-    if settings.pv_curtailable:
-        entities.append(Entity("pv_curtailment"))
-    if settings.battery:
-        entities += [Entity("battery_power"), Entity("battery_charge")]
-    for appliance in settings.appliances:
-        entities += [Entity("start", appliance.name), Entity("run", appliance.name), Entity("skip", appliance.name)]
-    for vehicle in settings.vehicles:
-        entities += [Entity("power", vehicle.name), Entity("need", vehicle.name)]
-    return entities
+    return [*_OF_EVERY_HOME, *(entity for kind in KINDS for entity in kind.entities(settings))]
 
 
-def slug(name: str) -> str:
-    """Only the characters that a discovery topic allows. A digest keeps apart names that differ in the others."""
-    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)
-    return name if plain == name else f"{plain}_{hashlib.sha256(name.encode()).hexdigest()[:8]}".lstrip("_")
+def values_at(now: dt.datetime, entities: list[Entity], state: AgentState, waiting: Wishes) -> dict[str, str]:
+    """Each entity's payload, by its key."""
+    later = [schedule for _, schedule in sorted(state.schedules.items()) if schedule.calendar.day().start > now]
+    present = Present(now, state.schedule_at(now), later, waiting)
+    return {entity.key: _payload(entity.value(present)) for entity in entities}
+
+
+def _payload(value: str | float | bool | None) -> str:
+    if isinstance(value, bool):
+        return "ON" if value else "OFF"
+    return UNKNOWN if value is None else value if isinstance(value, str) else f"{round(value, 3):z.10g}"
 
 
 class HomeTopics:
@@ -122,5 +82,5 @@ class HomeTopics:
             "device": {"identifiers": [self._node], "name": f"Feederpact {self._home_id}", "model": "hems-agent"},
             "origin": {"name": "Feederpact"},
         }
-        command = {"command_topic": self.command(entity.key)} if entity.settable else {}
-        return json.dumps(message | command | _KINDS[entity.role][2])
+        command = {"command_topic": self.command(entity.key)} if entity.wish else {}
+        return json.dumps(message | command | entity.discovery)

@@ -51,6 +51,12 @@ class SlotCost:
         return all(rise.min() >= 0 for rise in self.rises)
 
     @cached_property
+    def wall_price(self) -> Floats:
+        """A price per kWh that outweighs everything else in the cost."""
+        steepest = np.abs([self.slope, *self.rises]).sum(0).max() + 100 * self.rho
+        return np.full(len(self.slope), 10 * steepest + 1)
+
+    @cached_property
     def best_kw(self) -> Floats:
         """Where f is lowest in each slot; of equal points, the lowest."""
         ends_kw = np.full_like(self.slope, MAX_HOME_KW)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hems_agent.planner.cost import SlotCost
-from hems_agent.planner.devices import Household, Plan
+from hems_agent.planner.household import NOTICEABLE, Household, Plan
 from hems_agent.planner.model import HomeModel
 from hems_agent.planner.program import Program
 from hems_agent.planner.step import Stepper
@@ -32,7 +32,6 @@ _UNAIDED: dict[str, float | bool | str] = {
     "mip_heuristic_effort": 0.0,
 }
 _MAX_NODES_TIMES_SLOTS = 150_000
-_NOTICEABLE = 1e-5
 
 
 def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
@@ -49,7 +48,7 @@ def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
         home = _widened(home, nearest[0])
         solved = _solve(home, tariff) or (nearest[0], np.inf)
     plan, gap = solved
-    warnings = [*home.warnings, *_start_warnings(home)]
+    warnings = list(home.warnings)
     if gap > 0.005:
         warnings.append(f"{home.id}: the search for the cheapest plan reached its limit, at most {gap:.2f} above it")
     return replace(home, warnings=warnings), plan
@@ -57,7 +56,7 @@ def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
 
 def _by_rounding(home: Household, tariff: Tariff) -> tuple[Plan, float] | None:
     """Round the relaxed plan and improve it. If that reaches the relaxation's bill, nothing is cheaper."""
-    if np.isfinite([home.max_import_kw, home.max_export_kw]).any() or (home.battery and not home.battery.may_export):
+    if np.isfinite([home.max_import_kw, home.max_export_kw]).any() or home.exports_only_pv:
         return None  # rounding could break these
     program, idle = Program(), np.zeros(home.day.slot_count)
     model = HomeModel(program, home, tariff, one_way_slots=idle > 0)
@@ -76,7 +75,7 @@ def _solve(home: Household, tariff: Tariff, *, elastic: bool = False) -> tuple[P
     for one_way_slots in (waste_pays, np.ones_like(waste_pays)):
         program = Program()
         model = HomeModel(program, home, tariff, one_way_slots, elastic=elastic)
-        solution = program.solve(**_EXACT, **_UNAIDED, presolve="on" if home.battery else "off")
+        solution = program.solve(**_EXACT, **_UNAIDED, presolve="on" if model.stores else "off")
         if not solution or not solution.optimal:
             tries = [solution, program.solve(**_EXACT, mip_max_nodes=_MAX_NODES_TIMES_SLOTS // home.day.slot_count)]
             solution = min(filter(None, reversed(tries)), key=lambda each: round(each.objective, 6), default=None)
@@ -95,35 +94,17 @@ def _widened(home: Household, nearest: Plan) -> Household:
         ("max_export_kw", home.max_export_kw, -nearest.net_kw),
     ):
         slot = int((power_kw - cap_kw).argmax())
-        if power_kw[slot] > cap_kw[slot] + _NOTICEABLE:
+        if power_kw[slot] > cap_kw[slot] + NOTICEABLE:
             warnings.append(
                 f"{home.id}: {key}: cannot be kept; the nearest plan needs {power_kw[slot]:.2f} kW "
                 f"at {home.day.labels[slot]}"
             )
-    if battery := home.battery:
-        energy_kwh = battery.energy_kwh(nearest.battery_kw, home.day.slot_hours)
-        if energy_kwh[-1] < battery.min_kwh[-1] - _NOTICEABLE:
-            warnings.append(
-                f"{home.id}: battery.final_soc: {battery.min_kwh[-1] / battery.capacity_kwh:g} cannot be reached; "
-                f"the nearest plan ends at {energy_kwh[-1] / battery.capacity_kwh:.3f}"
-            )
-        battery = replace(
-            battery, min_kwh=np.minimum(battery.min_kwh, energy_kwh), max_kwh=np.maximum(battery.max_kwh, energy_kwh)
-        )
+    widened = [device.widened(nearest.controls[device.id], home) for device in home.devices]
+    warnings += [f"{home.id}: {warning}" for _, own in widened for warning in own]
     return replace(
         home,
         max_import_kw=np.maximum(home.max_import_kw, nearest.net_kw),
         max_export_kw=np.maximum(home.max_export_kw, -nearest.net_kw),
-        battery=battery,
+        devices=[device for device, _ in widened],
         warnings=warnings,
     )
-
-
-def _start_warnings(home: Household) -> list[str]:
-    battery = home.battery
-    if not battery or battery.min_kwh[:-1].max() - 1e-9 <= battery.initial_kwh <= battery.max_kwh.min() + 1e-9:
-        return []
-    return [
-        f"{home.id}: battery.initial_soc: the battery starts at {battery.initial_kwh / battery.capacity_kwh:g}, "
-        "outside min_soc to max_soc; the plan brings it back as soon as it can"
-    ]

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hems_agent.planner.devices import Appliance
 from interval_data.arrays import Floats, Ints
 
 _MAX_MOVES = 60
@@ -12,19 +11,20 @@ _GAIN = 1e-7
 
 
 class Runs:
-    def __init__(self, appliances: list[Appliance], slot_count: int) -> None:
-        counts = np.array([len(appliance.starts) for appliance in appliances], dtype=int)
+    def __init__(self, appliances: list[tuple[Floats, Ints]], slot_count: int) -> None:
+        """Each appliance is the power in each slot of its run, and the slots in which that may begin."""
+        counts = np.array([len(starts) for _, starts in appliances], dtype=int)
         self._owner = np.repeat(np.arange(len(appliances)), counts)
         self._first_run = counts.cumsum() - counts
-        self._start = np.array([start for appliance in appliances for start in appliance.starts], dtype=int)
+        self._start = np.array([start for _, starts in appliances for start in starts], dtype=int)
         self._pairs = np.nonzero(~np.eye(len(appliances), dtype=bool))
         self._kw = np.zeros((len(self._start), slot_count))
         self._nearest = np.zeros((len(appliances), slot_count), dtype=int)
         """For each appliance and slot, its run that starts nearest to that slot."""
-        for owner, appliance in enumerate(appliances):
+        for owner, (cycle_kw, starts) in enumerate(appliances):
             runs = np.flatnonzero(self._owner == owner)
-            self._kw[runs[:, None], appliance.starts[:, None] + np.arange(len(appliance.cycle_kw))] = appliance.cycle_kw
-            self._nearest[owner] = runs[np.abs(appliance.starts - np.arange(slot_count)[:, None]).argmin(1)]
+            self._kw[runs[:, None], starts[:, None] + np.arange(len(cycle_kw))] = cycle_kw
+            self._nearest[owner] = runs[np.abs(starts - np.arange(slot_count)[:, None]).argmin(1)]
         # An appliance draws only a few distinct powers. Costing each of those in every slot prices all its runs.
         self._cell_run, slots = np.nonzero(self._kw)
         drawn = np.column_stack([self._owner[self._cell_run], self._kw[self._cell_run, slots]])
@@ -34,7 +34,7 @@ class Runs:
         self._idle_level, cell_level = np.split(level_of.ravel(), [len(appliances)])
         self._cell = cell_level * slot_count + slots
 
-    def at(self, starts: tuple[int, ...]) -> Ints:
+    def at(self, starts: list[int]) -> Ints:
         runs: Ints = self._nearest[np.arange(len(starts)), np.array(starts, dtype=int)]
         return runs
 

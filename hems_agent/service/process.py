@@ -11,7 +11,7 @@ from pathlib import Path
 from hems_agent.agent import Agent
 from hems_agent.home_assistant.bridge import Bridge
 from hems_agent.home_assistant.separation import check_separate
-from hems_agent.planner.devices import Household
+from hems_agent.planner.household import Household
 from hems_agent.service.watch import Watch
 from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook

@@ -1,12 +1,15 @@
 """A day's plan as the household sees it: by device name and time. It is stored, and never sent."""
 
 import datetime as dt
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict
 
-from hems_agent.planner.devices import Household, Plan
+from hems_agent.devices.device import Device
+from hems_agent.home.settings import KINDS
+from hems_agent.planner.household import Household, Plan
+from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from protocol.calendar import Calendar
 from protocol.messages import Terms
@@ -17,44 +20,32 @@ _SETTLING_IN = dt.timedelta(minutes=5)
 
 
 class NamedPlan(BaseModel):
-    appliances: dict[str, str]
-    """Each run's start, in ISO 8601."""
-    vehicles: dict[str, list[float]]
-    battery_kw: list[float]
-    curtailed_kw: list[float]
+    """The net power, and a field for each kind of device."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, list[float] | dict[str, str | list[float]]]
     net_kw: list[float]
 
-
-class Devices(BaseModel):
-    """What is needed to read a plan once the home's file may have changed."""
-
-    run_minutes: dict[str, int]
-    vehicles: list[str]
-
     @classmethod
-    def of(cls, home: Household) -> "Devices":
-        return cls(
-            run_minutes={appliance.name: appliance.minutes for appliance in home.appliances},
-            vehicles=[vehicle.name for vehicle in home.vehicles],
-        )
+    def name(cls, plan: Plan, day: Day) -> "NamedPlan":
+        by_kind: dict[str, dict[str, Floats]] = {kind.FIELD: {} for kind in KINDS}
+        for (field, name), control in plan.controls.items():
+            by_kind[field][name] = control
+        stored = {kind.FIELD: kind.store(by_kind[kind.FIELD], day) for kind in KINDS}
+        return cls(net_kw=plan.net_kw.tolist(), **stored)
 
-    def name(self, plan: Plan, day: Day) -> NamedPlan:
-        return NamedPlan(
-            appliances={name: day.labels[slot] for name, slot in zip(self.run_minutes, plan.starts, strict=True)},
-            vehicles=dict(zip(self.vehicles, plan.vehicle_kw.tolist(), strict=True)),
-            battery_kw=plan.battery_kw.tolist(),
-            curtailed_kw=plan.curtailed_kw.tolist(),
-            net_kw=plan.net_kw.tolist(),
-        )
+    def unname(self, day: Day) -> Plan:
+        controls = {
+            (kind.FIELD, name): control
+            for kind in KINDS
+            if kind.FIELD in self.__pydantic_extra__
+            for name, control in kind.restore(self.of(kind), day).items()
+        }
+        return Plan(controls, np.array(self.net_kw))
 
-    def unname(self, named: NamedPlan, day: Day) -> Plan:
-        return Plan(
-            tuple(day.labels.index(named.appliances[name]) for name in self.run_minutes),
-            np.array([named.vehicles[name] for name in self.vehicles]).reshape(-1, day.slot_count),
-            np.array(named.battery_kw),
-            np.array(named.curtailed_kw),
-            np.array(named.net_kw),
-        )
+    def of(self, kind: type[Device]) -> Any:
+        """Empty in a plan that was stored before there was such a kind."""
+        return self.__pydantic_extra__.get(kind.FIELD, {})
 
 
 class Schedule(BaseModel):
@@ -62,7 +53,8 @@ class Schedule(BaseModel):
 
     format: Literal[1] = 1
     calendar: Calendar
-    devices: Devices
+    devices: dict[str, Any]
+    """What each kind needs to follow the plan once the home's file may have changed."""
     plan: NamedPlan
     uncoordinated_plan: NamedPlan
     import_price: list[float]
@@ -78,11 +70,10 @@ class Schedule(BaseModel):
 
     @classmethod
     def alone(cls, home: Household, plan: Plan, tariff: Tariff, negotiation: str | None = None) -> "Schedule":
-        devices = Devices.of(home)
-        named = devices.name(plan, home.day)
+        named = NamedPlan.name(plan, home.day)
         return cls(
             calendar=Calendar.of(home.day),
-            devices=devices,
+            devices={key: value for kind in KINDS for key, value in kind.describe(home).items()},
             plan=named,
             uncoordinated_plan=named,
             import_price=tariff.import_price.tolist(),
@@ -103,13 +94,12 @@ class Schedule(BaseModel):
         day = self.calendar.day()
         slot = dt.timedelta(minutes=day.slot_minutes)
         done = np.array([self.followed_since - slot < start < now - _SETTLING_IN for start in day.slot_starts])
-        passed = {label for label, is_done in zip(day.labels, done, strict=True) if is_done}
+        curtailing = {kind.FIELD for kind in KINDS if kind.CURTAILS}
 
-        def history(each: NamedPlan) -> dict[str, object]:
-            powers = {f"car {name}": kw for name, kw in each.vehicles.items()} | {"battery": each.battery_kw}
-            used = {name: np.round(kw, 3)[done] for name, kw in powers.items() if len(kw) == len(done)}
-            started = {f"job {name}": start for name, start in each.appliances.items() if start in passed}
-            return {name: kw.tolist() for name, kw in used.items() if kw.any()} | started
+        def history(each: NamedPlan) -> dict[object, object]:
+            controls = each.unname(day).controls if len(each.net_kw) == len(done) else {}
+            used = {key: control.round(3)[done] for key, control in controls.items() if key[0] not in curtailing}
+            return {key: control.tolist() for key, control in used.items() if control.any()}
 
         return history(plan) == history(self.plan)
 

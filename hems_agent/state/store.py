@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from hems_agent.planner.devices import Plan
+from hems_agent.planner.household import Plan
 from hems_agent.state.schedule import NamedPlan, Schedule
 
 log = logging.getLogger(__name__)
@@ -82,8 +82,9 @@ class AgentState:
 
     def keep_offer(self, offers: OfferLog, round_: int, plan: Plan) -> None:
         if self.folder and not any(np.array_equal(plan.net_kw, kept.net_kw) for kept in offers.plans.values()):
-            alone = offers.opening.alone
-            line = _OfferLine(round=round_, plan=alone.devices.name(plan, alone.calendar.day())).model_dump_json()
+            line = _OfferLine(
+                round=round_, plan=NamedPlan.name(plan, offers.opening.alone.calendar.day())
+            ).model_dump_json()
             with (self.folder / "offers" / f"{offers.opening.negotiation}.jsonl").open("ab") as file:
                 file.write(b"\n" + line.encode())  # a newline first, to get clear of a torn line
                 file.flush()
@@ -104,12 +105,11 @@ class AgentState:
         except ValidationError:
             log.warning("%s is damaged or from a later release, and is left unread", path)
             return
-        alone = offers.opening.alone
-        day = alone.calendar.day()
+        day = offers.opening.alone.calendar.day()
         for text in lines:
             try:
                 line = _OfferLine.model_validate_json(text)
-                offers.plans[line.round] = alone.devices.unname(line.plan, day)
+                offers.plans[line.round] = line.plan.unname(day)
             except (ValueError, KeyError):
                 log.info("%s: skipped an unfinished line", path)
         self.offer_logs[offers.opening.negotiation] = offers

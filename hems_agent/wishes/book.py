@@ -11,9 +11,10 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from hems_agent.home.household import build_household
-from hems_agent.home.settings import BatterySettings, HomeSettings
-from hems_agent.planner.devices import Household
+from hems_agent.devices.battery import BatterySettings
+from hems_agent.home.loading import build_household
+from hems_agent.home.settings import HomeSettings
+from hems_agent.planner.household import Household
 from hems_agent.state.store import AgentState, write_atomically
 from hems_agent.wishes.charge import soc_at
 from hems_agent.wishes.model import Reading, Wishes

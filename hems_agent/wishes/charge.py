@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 
-from hems_agent.home.settings import BatterySettings
+from hems_agent.devices.battery import Battery, BatterySettings
 from hems_agent.state.schedule import Schedule
 from hems_agent.wishes.model import Reading
 
@@ -25,7 +25,7 @@ def _steps(
     steps = []
     for schedule in sorted(schedules, key=lambda schedule: schedule.date):
         day = schedule.calendar.day()
-        for start, power_kw in zip(day.slot_starts, schedule.plan.battery_kw, strict=True):
+        for start, power_kw in zip(day.slot_starts, schedule.plan.of(Battery), strict=True):
             end = min(start + dt.timedelta(minutes=day.slot_minutes), until)
             if end > (start := max(start, since)):
                 efficiency = battery.charge_efficiency if power_kw > 0 else 1 / battery.discharge_efficiency

@@ -5,7 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hems_agent.home.household import build_household
+from hems_agent.devices.appliance import Appliance
+from hems_agent.devices.battery import Battery
+from hems_agent.devices.pv import CurtailablePv
+from hems_agent.devices.vehicle import Vehicle
+from hems_agent.home.loading import build_household
 from hems_agent.home.settings import HomeSettings
 from interval_data.days.day import Day
 from interval_data.problems import Problems
@@ -45,29 +49,39 @@ def random_tariff(rng, awkward):
     return Tariff(rng.uniform(10, 30, 24), np.full(24, 6.0), 1.0)
 
 
+def control(plan, kind, name=""):
+    return plan.controls.get((kind.FIELD, name), 0 * plan.net_kw)
+
+
+def starts(plan):
+    return tuple(int(each.argmax()) for (field, _), each in plan.controls.items() if field == Appliance.FIELD)
+
+
 def assert_keeps_comfort(home, plan):
     hours = home.day.slot_hours
     consumed_kw = home.load_kw.copy()
-    for device, start in zip(home.appliances, plan.starts, strict=True):
+    curtailed_kw, battery_kw = control(plan, CurtailablePv), control(plan, Battery)
+    for device in home.of(Appliance):
+        (start,) = np.flatnonzero(plan.controls[device.id])
         assert start in device.starts
         consumed_kw[start : start + len(device.cycle_kw)] += device.cycle_kw
-    for car, power_kw in zip(home.vehicles, plan.vehicle_kw, strict=True):
+    for car in home.of(Vehicle):
+        power_kw = plan.controls[car.id]
         assert (power_kw > -TOLERANCE).all() and (power_kw < car.max_kw + TOLERANCE).all()
         assert abs(power_kw.sum() * hours - car.energy_kwh) < TOLERANCE
         consumed_kw += power_kw
-    generated_kw = home.pv_kw - plan.curtailed_kw
-    assert (plan.curtailed_kw >= 0).all() and (generated_kw > -TOLERANCE).all()
-    assert home.pv_curtailable or not plan.curtailed_kw.any()
-    if battery := home.battery:
-        level_kwh = battery.initial_kwh
-        for slot, kw in enumerate(plan.battery_kw):
+    generated_kw = home.pv_kw - curtailed_kw
+    assert (curtailed_kw >= 0).all() and (generated_kw > -TOLERANCE).all()
+    assert home.of(CurtailablePv) or not curtailed_kw.any()
+    for store in home.of(Battery):
+        battery, level_kwh = store.ratings, store.initial_kwh
+        for slot, kw in enumerate(battery_kw):
             level_kwh += hours * (kw * battery.charge_efficiency if kw > 0 else kw / battery.discharge_efficiency)
-            assert battery.min_kwh[slot] - TOLERANCE < level_kwh < battery.max_kwh[slot] + TOLERANCE
+            assert store.min_kwh[slot] - TOLERANCE < level_kwh < store.max_kwh[slot] + TOLERANCE
             assert -battery.discharge_kw - TOLERANCE < kw < battery.charge_kw + TOLERANCE
             assert battery.may_export or -kw < consumed_kw[slot] + TOLERANCE
             assert battery.may_charge_from_grid or kw < generated_kw[slot] + TOLERANCE
-    else:
-        assert not plan.battery_kw.any()
-    np.testing.assert_allclose(plan.net_kw, consumed_kw - generated_kw + plan.battery_kw, atol=TOLERANCE)
+    assert home.of(Battery) or not battery_kw.any()
+    np.testing.assert_allclose(plan.net_kw, consumed_kw - generated_kw + battery_kw, atol=TOLERANCE)
     assert (plan.net_kw < home.max_import_kw + TOLERANCE).all()
     assert (-plan.net_kw < home.max_export_kw + TOLERANCE).all()

@@ -27,7 +27,7 @@ def assert_promises(street, run):
             assert schedule.terms and schedule.bill == on_record.bill
             np.testing.assert_allclose(schedule.plan.net_kw, on_record.agreed_kw, atol=1e-6)
         if schedule:
-            assert_keeps_comfort(home, schedule.devices.unname(schedule.plan, home.day))
+            assert_keeps_comfort(home, schedule.plan.unname(home.day))
         if home.id in result.absent:
             assert (on_record.import_price, on_record.credit) == (result.import_price, 0)
         if result.incentives != "none":

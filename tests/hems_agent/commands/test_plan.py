@@ -13,7 +13,8 @@ from typer.testing import CliRunner
 
 from hems_agent.cli import app
 from hems_agent.commands.prices import prices_on
-from hems_agent.home.settings import BatterySettings, HomeSettings, load_home_settings
+from hems_agent.devices.battery import BatterySettings
+from hems_agent.home.settings import HomeSettings, load_home_settings
 from hems_agent.home_assistant.entities import entities_of
 from hems_agent.state.store import AgentState
 from interval_data.days.day import Day

@@ -4,7 +4,8 @@ import datetime as dt
 
 import pytest
 
-from hems_agent.home.household import load_household
+from hems_agent.devices.appliance import Appliance
+from hems_agent.home.loading import load_household
 from interval_data.days.day import Day
 from interval_data.problems import InputError
 
@@ -22,11 +23,11 @@ def load(folder, text, encoding="utf-8"):
 @pytest.mark.parametrize(("old", "new"), [("è", "e\u0300"), (" linge", "\u00a0linge"), (" = ", "\u00a0=\u00a0")])
 def test_what_looks_the_same_is_read_the_same(tmp_path, old, new):
     home = load(tmp_path, HOME.replace(old, new))
-    assert (home.appliances[0].name, home.warnings) == ("sèche linge", [])
+    assert (home.of(Appliance)[0].name, home.warnings) == ("sèche linge", [])
 
 
 def test_a_name_may_hold_a_joined_emoji(tmp_path):
-    assert load(tmp_path, HOME.replace("linge", "👩\u200d🔬")).appliances[0].name == "sèche 👩\u200d🔬"
+    assert load(tmp_path, HOME.replace("linge", "👩\u200d🔬")).devices[0].name == "sèche 👩\u200d🔬"
 
 
 def test_a_code_page_is_never_guessed_silently(tmp_path):
@@ -48,6 +49,6 @@ def test_a_syntax_error_that_a_code_page_causes_says_so(tmp_path):
 
 
 def test_a_number_in_quotes_is_read_or_explained(tmp_path):
-    assert load(tmp_path, HOME.replace("= 60", '= "60"')).appliances[0].minutes == 60
+    assert load(tmp_path, HOME.replace("= 60", '= "60"')).devices[0].minutes == 60
     with pytest.raises(InputError, match="without quotes"):
         load(tmp_path, HOME.replace("load_kw = 1", 'load_kw = "1.5"'))

@@ -3,7 +3,8 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from hems_agent.home.household import load_household
+from hems_agent.devices.appliance import Appliance
+from hems_agent.home.loading import load_household
 from interval_data.days.day import Day
 from interval_data.problems import InputError
 from tests.support.homes import DAY, appliance, household
@@ -44,20 +45,20 @@ appliances = [
 def test_a_profile_is_spread_over_its_slots():
     profile = [{"power_kw": 2, "minutes": 20}, {"power_kw": 0.2, "minutes": 45}, {"power_kw": 0.8, "minutes": 10}]
     day = Day(DAY.date, "UTC", 30)
-    (washer,) = household(day, appliances=[{"name": "washer", "window": "09:00-11:00", "profile": profile}]).appliances
+    (washer,) = household(day, appliances=[{"name": "washer", "window": "09:00-11:00", "profile": profile}]).devices
     np.testing.assert_allclose(washer.cycle_kw, [42 / 30, 0.2, 9 / 30])
     assert washer.starts.tolist() == [18, 19]
 
 
 def test_no_run_straddles_the_edge_of_the_day():
-    (pump,) = household(appliances=[appliance("pump", 1, 120, "21:00-02:00")]).appliances
+    (pump,) = household(appliances=[appliance("pump", 1, 120, "21:00-02:00")]).devices
     assert pump.starts.tolist() == [0, 21, 22]
 
 
 @pytest.mark.parametrize(("date", "starts"), [(dt.date(2026, 4, 5), [1, 2, 3, 4]), (dt.date(2026, 10, 4), [1, 2])])
 def test_windows_follow_the_wall_clock_when_it_changes(date, starts):
     day = Day(date, "Australia/Sydney", 60)
-    assert household(day, appliances=[appliance("pump", 1, 60, "01:00-04:00")]).appliances[0].starts.tolist() == starts
+    assert household(day, appliances=[appliance("pump", 1, 60, "01:00-04:00")]).devices[0].starts.tolist() == starts
 
 
 def test_a_car_across_the_edge_of_the_day_gets_a_warning():
@@ -69,5 +70,5 @@ def test_a_car_across_the_edge_of_the_day_gets_a_warning():
 def test_a_job_that_loses_an_hour_to_the_clock_change_gets_it_back_with_a_warning():
     day = Day(dt.date(2026, 10, 4), "Australia/Sydney", 60)
     home = household(day, appliances=[appliance("heater", 2, 150, "01:00-04:00")])
-    assert home.appliances[0].starts.tolist() == [1]
+    assert home.of(Appliance)[0].starts.tolist() == [1]
     assert home.warnings == ["heater: the clocks go forward on 2026-10-04, so its window is taken as 01:00-05:00"]

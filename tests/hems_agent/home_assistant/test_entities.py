@@ -7,11 +7,10 @@ import re
 import numpy as np
 import pytest
 
-from hems_agent.home.household import load_household
+from hems_agent.home.loading import load_household
 from hems_agent.home.settings import HomeSettings, load_home_settings
-from hems_agent.home_assistant.entities import Entity, HomeTopics, entities_of
+from hems_agent.home_assistant.entities import HomeTopics, entities_of, values_at
 from hems_agent.home_assistant.separation import check_separate
-from hems_agent.home_assistant.values import values_at
 from hems_agent.planner.exact import plan_alone
 from hems_agent.state.schedule import Schedule
 from hems_agent.state.store import AgentState
@@ -53,12 +52,13 @@ def test_discovery_keeps_home_assistants_rules_whatever_the_names():
         required, optional = PLATFORMS[entity.component]
         assert required <= config.keys() <= COMMON | required | optional
         assert all(re.fullmatch(r"[\w/-]+", config[key], re.ASCII) for key in config if key.endswith("_topic"))
-        assert config["name"].startswith(entity.device) and config["device"]["identifiers"]
+        assert config["device"]["identifiers"]
         assert ("options" in config) == (config.get("device_class") == "enum")
         if "device_class" in config:
             assert config.get("unit_of_measurement") == UNITS[config["device_class"]]
         if entity.component == "number":
             assert config["min"] == 0 < config["max"] and config["step"] >= 0.001
+    assert {f"{name} run" for name in NAMES} <= {config["name"] for config in configs}
     for key in ("unique_id", "state_topic"):
         assert len({config[key] for config in configs}) == len(entities)
 
@@ -72,8 +72,10 @@ def test_a_run_keeps_its_real_minutes_when_the_clocks_go_back(tmp_path):
         state.keep_schedule(Schedule.alone(*plan_alone(load_household(config, each), tariff), tariff))
 
     def shown(minutes):
-        values = values_at(day.start + dt.timedelta(minutes=minutes), load_home_settings(config), state, Wishes())
-        return values[Entity("run", "dryer")], values[Entity("start", "dryer")]
+        values = values_at(
+            day.start + dt.timedelta(minutes=minutes), entities_of(load_home_settings(config)), state, Wishes()
+        )
+        return values["appliance_dryer_run"], values["appliance_dryer_start"]
 
     assert shown(119) == ("OFF", "2026-04-05T02:00:00+11:00")
     assert shown(120) == shown(199) == ("ON", "2026-04-05T02:00:00+11:00")

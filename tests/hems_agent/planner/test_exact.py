@@ -3,17 +3,30 @@ import itertools
 import numpy as np
 import pytest
 
+from hems_agent.devices.appliance import Appliance
+from hems_agent.devices.battery import Battery
+from hems_agent.devices.pv import CurtailablePv
+from hems_agent.devices.vehicle import Vehicle
 from hems_agent.planner.exact import plan_alone
 from protocol.tariff import Tariff
-from tests.support.homes import BATTERY, appliance, assert_keeps_comfort, household, random_tables, random_tariff
+from tests.support.homes import (
+    BATTERY,
+    appliance,
+    assert_keeps_comfort,
+    control,
+    household,
+    random_tables,
+    random_tariff,
+    starts,
+)
 
 FLAT = Tariff(np.full(24, 20.0), np.full(24, 5.0), 1.0)
 
 
 def every_net_kw(home):
-    for starts in itertools.product(*(device.starts for device in home.appliances)):
+    for slots in itertools.product(*(device.starts for device in home.of(Appliance))):
         net_kw = home.load_kw - home.pv_kw
-        for device, start in zip(home.appliances, starts, strict=True):
+        for device, start in zip(home.of(Appliance), slots, strict=True):
             net_kw[start : start + len(device.cycle_kw)] += device.cycle_kw
         yield net_kw
 
@@ -61,32 +74,32 @@ def test_a_car_takes_the_cheapest_hours_of_its_window():
     prices = np.arange(24, 0, -1.0)
     home = household(vehicles=[{"name": "car", "charger_kw": 7, "energy_kwh": 10, "window": "01:00-06:00"}])
     _, plan = plan_alone(home, Tariff(prices, np.zeros(24), 1))
-    np.testing.assert_allclose(plan.vehicle_kw[0, :7], [0, 0, 0, 0, 3, 7, 0], atol=1e-6)
+    np.testing.assert_allclose(control(plan, Vehicle, "car")[:7], [0, 0, 0, 0, 3, 7, 0], atol=1e-6)
 
 
 def test_pv_is_curtailed_only_where_export_costs_money():
     feed_in = np.where(np.arange(24) == 12, -2.0, 5.0)
     _, plan = plan_alone(household(pv_kw=3, pv_curtailable=True), Tariff(FLAT.import_price, feed_in, 1))
-    np.testing.assert_allclose(plan.curtailed_kw, 2.5 * (feed_in < 0), atol=1e-6)
+    np.testing.assert_allclose(control(plan, CurtailablePv), 2.5 * (feed_in < 0), atol=1e-6)
 
 
 def test_an_import_cap_keeps_appliances_apart():
     jobs = [appliance(name, 2, 60, "00:00-06:00") for name in "ab"]
     _, plan = plan_alone(household(appliances=jobs, max_import_kw=3), Tariff(np.arange(1.0, 25), np.zeros(24), 1))
-    assert sorted(plan.starts) == [0, 1]
+    assert sorted(starts(plan)) == [0, 1]
 
 
 def test_a_battery_below_its_range_returns_as_fast_as_it_can():
     battery = BATTERY | {"initial_soc": 0, "min_soc": 0.6, "charge_kw": 1, "charge_efficiency": 1}
     home, plan = plan_alone(household(battery=battery), FLAT)
-    np.testing.assert_allclose(plan.battery_kw[:4], [1, 1, 1, 0], atol=1e-6)
+    np.testing.assert_allclose(control(plan, Battery)[:4], [1, 1, 1, 0], atol=1e-6)
     assert "outside min_soc to max_soc" in home.warnings[0]
     assert_keeps_comfort(home, plan)
 
 
 def test_a_battery_above_its_range_comes_down():
     home, plan = plan_alone(household(battery=BATTERY | {"initial_soc": 1, "max_soc": 0.5}), FLAT)
-    assert plan.battery_kw[0] == pytest.approx(-2)
+    assert control(plan, Battery)[0] == pytest.approx(-2)
     assert len(home.warnings) == 1
     assert_keeps_comfort(home, plan)
 
@@ -94,7 +107,7 @@ def test_a_battery_above_its_range_comes_down():
 def test_an_unreachable_final_charge_gets_the_nearest():
     battery = BATTERY | {"final_soc": 1, "charge_kw": 0.1, "charge_efficiency": 1}
     home, plan = plan_alone(household(battery=battery), FLAT)
-    np.testing.assert_allclose(plan.battery_kw, 0.1, atol=1e-6)
+    np.testing.assert_allclose(control(plan, Battery), 0.1, atol=1e-6)
     assert home.warnings == ["home: battery.final_soc: 1 cannot be reached; the nearest plan ends at 0.780"]
 
 

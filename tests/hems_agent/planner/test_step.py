@@ -4,11 +4,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, minimize
 
+from hems_agent.devices.appliance import starting_at
+from hems_agent.devices.pv import CurtailablePv
 from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.exact import plan_alone
 from hems_agent.planner.step import Stepper
 from protocol.tariff import Tariff
-from tests.support.homes import BATTERY, appliance, assert_keeps_comfort, household, random_tables, random_tariff
+from tests.support.homes import (
+    BATTERY,
+    appliance,
+    assert_keeps_comfort,
+    control,
+    household,
+    random_tables,
+    random_tariff,
+    starts,
+)
 
 CAR = {"name": "car", "charger_kw": 7, "energy_kwh": 12, "window": "00:00-09:00"}
 ZERO = np.zeros(24)
@@ -62,13 +73,13 @@ def test_a_battery_tracks_a_target_as_well_as_a_general_solver():
 def test_two_appliances_swap_where_neither_would_move_alone():
     jobs = [appliance("big", 3, 60, "00:00-02:00"), appliance("small", 2, 60, "00:00-02:00")]
     home = household(load_kw=0, appliances=jobs)
-    start = home.plan((0, 1), np.zeros((0, 24)), ZERO, ZERO)
+    start = home.plan({job.id: starting_at(slot, 24) for slot, job in enumerate(home.devices)})
     target_kw = np.r_[2, 3, np.zeros(22)]
-    assert Stepper(home).improve(start, SlotCost.of(FREE, 0, ZERO, 1, target_kw)).starts == (1, 0)
+    assert starts(Stepper(home).improve(start, SlotCost.of(FREE, 0, ZERO, 1, target_kw))) == (1, 0)
 
 
 def test_pv_is_curtailed_just_enough_for_an_export_band():
     tariff = Tariff(np.full(24, 20.0), np.full(24, 6.0), 1)
     home, plan = plan_alone(household(pv_kw=4, pv_curtailable=True), tariff)
     cost = SlotCost.of(tariff, 0.1, ZERO, 0, ZERO).with_band(ZERO - 2, ZERO + 1000, ZERO + 50, ZERO)
-    np.testing.assert_allclose(Stepper(home).improve(plan, cost).curtailed_kw, 1.5)
+    np.testing.assert_allclose(control(Stepper(home).improve(plan, cost), CurtailablePv), 1.5)

@@ -3,6 +3,9 @@ import datetime as dt
 import numpy as np
 import pytest
 
+from hems_agent.devices.appliance import Appliance
+from hems_agent.devices.battery import Battery
+from hems_agent.devices.vehicle import Vehicle
 from hems_agent.planner.exact import plan_alone
 from hems_agent.state.schedule import Schedule
 from hems_agent.state.store import AgentState
@@ -10,6 +13,7 @@ from hems_agent.wishes.book import WishBook
 from hems_agent.wishes.model import Reading, Wishes
 from interval_data.problems import InputError
 from protocol.tariff import Tariff
+from tests.support.homes import control
 from tests.support.household import DAY, FEED_IN_PRICE, HOME, IMPORT_PRICE, write_home
 
 TARIFF = Tariff(np.array(IMPORT_PRICE), np.array(FEED_IN_PRICE), 1)
@@ -32,7 +36,7 @@ class Home:
 
     def follow(self, day, negotiation, battery_kw):
         schedule = Schedule.alone(*plan_alone(self.on(day, negotiation), TARIFF), TARIFF, negotiation)
-        schedule.plan.battery_kw = battery_kw
+        schedule.plan.battery_kw = [float(kw) for kw in battery_kw]
         AgentState(self.folder).keep_schedule(schedule)
 
 
@@ -42,7 +46,7 @@ def home(tmp_path):
 
 
 def asked(household):
-    return [appliance.name for appliance in household.appliances], household.vehicles[0].energy_kwh
+    return [appliance.name for appliance in household.of(Appliance)], household.of(Vehicle)[0].energy_kwh
 
 
 def test_a_wish_holds_for_one_day_however_often_it_is_negotiated(home):
@@ -58,7 +62,7 @@ def test_a_wish_holds_for_one_day_however_often_it_is_negotiated(home):
 def test_a_need_beyond_the_window_gets_all_that_it_holds(home):
     home.wish(need_kwh={"car": 60})
     household, plan = plan_alone(home.on(DAY, "a"), TARIFF)
-    assert plan.vehicle_kw.sum() == pytest.approx(24)
+    assert control(plan, Vehicle, "car").sum() == pytest.approx(24)
     assert "car needs 60 kWh" in household.warnings[0]
 
 
@@ -74,16 +78,16 @@ def test_a_mistake_in_the_file_uses_up_no_wish(home):
 def test_a_day_starts_where_the_plan_before_ends_and_the_target_stays(home):
     home.follow(DAY, "a", [2.0] + [0.0] * 23)
     home.follow(DAY.shifted(1), "b", [1.0] + [0.0] * 23)
-    battery = home.on(DAY.shifted(2), "c").battery
+    battery = home.on(DAY.shifted(2), "c").of(Battery)[0]
     assert (battery.initial_kwh, battery.min_kwh[-1]) == pytest.approx((5 + 3 * 0.95, 5))
-    assert home.on(DAY.shifted(5), "d").battery.initial_kwh == 5
+    assert home.on(DAY.shifted(5), "d").of(Battery)[0].initial_kwh == 5
 
 
 def test_the_plan_in_force_counts_and_not_a_negotiation_that_came_to_nothing(home):
     home.follow(DAY, "a", [0.0] * 24)
     home.wish(reading=Reading(soc=0.9, at=DAY.start))
     home.on(DAY, "cancelled")
-    assert home.on(DAY.shifted(1), "b").battery.initial_kwh == 5
+    assert home.on(DAY.shifted(1), "b").of(Battery)[0].initial_kwh == 5
 
 
 @pytest.mark.parametrize(
@@ -97,20 +101,20 @@ def test_the_plan_in_force_counts_and_not_a_negotiation_that_came_to_nothing(hom
 def test_a_reading_is_carried_along_the_plan_in_force(home, soc, hours, start_kwh):
     home.follow(DAY, "a", [0.0] * 14 + [2.0, 0, 0, 0, -1.9, -1.9, 0, 0, 0, 2.0])
     home.wish(reading=Reading(soc=soc, at=DAY.start + hours * HOUR))
-    assert home.on(DAY.shifted(1), "b").battery.initial_kwh == pytest.approx(start_kwh)
+    assert home.on(DAY.shifted(1), "b").of(Battery)[0].initial_kwh == pytest.approx(start_kwh)
 
 
 def test_a_reading_within_the_day_is_carried_back_to_its_start(home):
     home.follow(DAY, "a", [2.0] + [0.0] * 23)
     home.wish(reading=Reading(soc=0.6, at=DAY.start + 5 * HOUR))
-    assert home.on(DAY, "b").battery.initial_kwh == pytest.approx(6 - 1.9)
+    assert home.on(DAY, "b").of(Battery)[0].initial_kwh == pytest.approx(6 - 1.9)
 
 
 def test_a_negotiation_keeps_its_start_when_the_day_before_changes(home):
     home.follow(DAY, "a", [2.0] + [0.0] * 23)
-    start_kwh = home.on(DAY.shifted(1), "b").battery.initial_kwh
+    start_kwh = home.on(DAY.shifted(1), "b").of(Battery)[0].initial_kwh
     home.follow(DAY, "c", [0.0] * 24)
-    assert home.on(DAY.shifted(1), "b").battery.initial_kwh == start_kwh
+    assert home.on(DAY.shifted(1), "b").of(Battery)[0].initial_kwh == start_kwh
 
 
 def test_a_reading_every_minute_is_written_four_times_an_hour(tmp_path, monkeypatch):
@@ -130,8 +134,8 @@ def test_format_1_stays_readable_and_a_damaged_file_is_passed_over(home, caplog)
         '"entries":[{"date":"2026-01-31","negotiation":"a","start_soc":0.7,'
         '"wishes":{"reading":null,"need_kwh":{},"skip":{"dryer":true}}}]}'
     )
-    assert home.on(DAY, "a").battery.initial_kwh == 7
+    assert home.on(DAY, "a").of(Battery)[0].initial_kwh == 7
     again = home.on(DAY, "b")
-    assert (asked(again), again.battery.initial_kwh) == (([], 3), 2)
+    assert (asked(again), again.of(Battery)[0].initial_kwh) == (([], 3), 2)
     (home.folder / "wishes.json").write_text('{"format":')
     assert asked(home.on(DAY, "c")) == (["dryer"], 6) and "damaged" in caplog.text

@@ -1,0 +1,187 @@
+"""A battery, (A.1). Its control is its power on the AC side, positive when charging."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from hems_agent.devices.device import DayFacts, Device, DeviceKeys, Turn
+from hems_agent.devices.keys import DeviceKw, EnergyKwh
+from hems_agent.home_assistant.entity import POWER, Entity, number_box, read_number
+from hems_agent.planner import storage
+from hems_agent.planner.household import NOTICEABLE, Household
+from hems_agent.planner.model import HomeModel
+from hems_agent.planner.site import GAIN, SLACK, Draft
+from hems_agent.wishes.model import Reading, Wishes
+from interval_data.arrays import Floats
+from interval_data.days.day import Day
+from interval_data.settings.fields import Fraction, Settings
+
+Efficiency = Annotated[Fraction, Field(ge=0.1)]
+
+
+class BatterySettings(Settings):
+    capacity_kwh: Annotated[EnergyKwh, Field(gt=0)]
+    charge_kw: DeviceKw
+    discharge_kw: DeviceKw
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    min_soc: Fraction = 0.0
+    max_soc: Fraction = 1.0
+    initial_soc: Fraction = 0.5
+    final_soc: Fraction | None = None
+    may_export: bool = True
+    """If not, it gives no more than the home consumes."""
+    may_charge_from_grid: bool = True
+    """If not, it takes no more than the PV gives."""
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        if self.min_soc > self.max_soc:
+            raise ValueError(f"min_soc {self.min_soc:g} is above max_soc {self.max_soc:g}")
+        return self
+
+
+@dataclass(frozen=True)
+class Battery(Device):
+    FIELD = "battery_kw"
+    ratings: BatterySettings
+    initial_kwh: float
+    min_kwh: Floats
+    """At the end of each slot, as is `max_kwh`."""
+    max_kwh: Floats
+
+    @classmethod
+    def build(cls, keys: "Keys", facts: DayFacts) -> list[Self]:
+        if not (ratings := keys.battery):
+            return []
+        start_soc = ratings.initial_soc if facts.start_soc is None else facts.start_soc
+        if not ratings.min_soc - 1e-9 <= start_soc <= ratings.max_soc + 1e-9:
+            cause = f"the battery starts at {start_soc:g}, outside min_soc to max_soc"
+            facts.problems.warn("battery.initial_soc", f"{cause}; the plan brings it back as soon as it can")
+        min_kwh = np.full(facts.day.slot_count, ratings.min_soc * ratings.capacity_kwh)
+        final_soc = min(ratings.initial_soc, ratings.max_soc) if ratings.final_soc is None else ratings.final_soc
+        min_kwh[-1] = max(ratings.min_soc, final_soc) * ratings.capacity_kwh
+        max_kwh = np.full(facts.day.slot_count, ratings.max_soc * ratings.capacity_kwh)
+        return [cls("", ratings, start_soc * ratings.capacity_kwh, min_kwh, max_kwh)]
+
+    def energy_kwh(self, power_kw: Floats, slot_hours: float) -> Floats:
+        return np.cumsum(self._stored_kw(power_kw) * slot_hours) + np.float64(self.initial_kwh)
+
+    def _stored_kw(self, power_kw: Floats) -> Floats:
+        ratings = self.ratings
+        return np.where(power_kw > 0, power_kw * ratings.charge_efficiency, power_kw / ratings.discharge_efficiency)
+
+    def _power_for(self, stored_kw: Floats) -> Floats:
+        ratings = self.ratings
+        return np.where(stored_kw > 0, stored_kw / ratings.charge_efficiency, stored_kw * ratings.discharge_efficiency)
+
+    def pv_needed_kw(self, control: Floats) -> Floats | float:
+        return 0.0 if self.ratings.may_charge_from_grid else np.maximum(control, 0)
+
+    @property
+    def may_export(self) -> bool:
+        return self.ratings.may_export
+
+    def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
+        program, count, hours, ratings = model.program, model.slot_count, model.home.day.slot_hours, self.ratings
+        charge = model.add_draw(np.full(count, ratings.charge_kw))
+        discharge = program.variables(count, upper=ratings.discharge_kw)
+        program.add(model.balance, discharge)
+        model.least_kw -= ratings.discharge_kw
+        if model.elastic:
+            energy = program.variables(count, upper=ratings.capacity_kwh)
+            model.add_elastic_bound(energy, -1, -self.min_kwh, 1)
+            model.add_elastic_bound(energy, 1, self.max_kwh, 2)
+        else:
+            energy = program.variables(count, self.min_kwh, self.max_kwh)
+        opening_kwh = np.append(self.initial_kwh, np.zeros(count - 1))
+        carried = program.constraints(count, opening_kwh, opening_kwh)
+        program.add(carried, energy)
+        program.add(carried[1:], energy[:-1], -1)
+        program.add(carried, charge, -hours * ratings.charge_efficiency)
+        program.add(carried, discharge, hours / ratings.discharge_efficiency)
+        model.add_one_way(charge, ratings.charge_kw, discharge, ratings.discharge_kw)
+        if not ratings.may_charge_from_grid:
+            model.fed_by_pv.append(charge)
+        return lambda values: values[charge] - values[discharge]
+
+    @classmethod
+    def turns(cls, home: Household) -> list[Turn]:
+        return [each._cycle for each in home.of(cls)]
+
+    def _cycle(self, draft: Draft) -> bool:
+        site, present_kw, ratings = draft.site, draft.controls[self.id], self.ratings
+        others_kw, hours, pv_kw = draft.gross_kw - present_kw, site.home.day.slot_hours, site.home.pv_kw
+        least_kw = -np.clip(
+            np.inf if ratings.may_export else others_kw + pv_kw, 0, np.full(len(pv_kw), ratings.discharge_kw)
+        )
+        most_kw = np.minimum(np.inf if ratings.may_charge_from_grid else pv_kw, np.full(len(pv_kw), ratings.charge_kw))
+        points_kw = site.points(least_kw, most_kw, present_kw, others_kw)
+        points_kwh = self._stored_kw(points_kw) * hours
+
+        def cost(power_kw: Floats) -> Floats:
+            return site.cost(others_kw + power_kw, draft.pv_needed_kw(but=self) + self.pv_needed_kw(power_kw))
+
+        def follow(prices: Floats) -> Floats:
+            stored_kwh = storage.cycle(points_kwh, prices, self.initial_kwh, self.min_kwh, self.max_kwh)
+            return self._power_for(stored_kwh / hours)
+
+        costs = cost(points_kw)
+        prices = storage.piece_prices(points_kwh, costs)
+        if storage.is_convex(prices):
+            starts_kw, tried_kw = [], [follow(prices)]
+        else:
+            starts_kw, tried_kw = [present_kw, follow(storage.hull_prices(points_kwh, costs))], []
+        for start_kw in starts_kw:
+            tried_kw += [start_kw, follow(storage.cautious_prices(points_kw, prices, start_kw))]
+        plans_kw = np.array([present_kw, *(kw for kw in tried_kw if self._stays_in_range(kw, hours))])
+        totals = cost(plans_kw).sum(1)
+        totals[0] -= GAIN
+        return draft.set_power(self, others_kw, plans_kw[totals.argmin()])
+
+    def _stays_in_range(self, power_kw: Floats, slot_hours: float) -> bool:
+        energy_kwh = self.energy_kwh(power_kw, slot_hours)
+        return bool(np.maximum(self.min_kwh - energy_kwh, energy_kwh - self.max_kwh).max() <= SLACK)
+
+    def widened(self, control: Floats, home: Household) -> tuple[Self, list[str]]:
+        energy_kwh, capacity_kwh = self.energy_kwh(control, home.day.slot_hours), self.ratings.capacity_kwh
+        warning = (
+            f"battery.final_soc: {self.min_kwh[-1] / capacity_kwh:g} cannot be reached; "
+            f"the nearest plan ends at {energy_kwh[-1] / capacity_kwh:.3f}"
+        )
+        min_kwh, max_kwh = np.minimum(self.min_kwh, energy_kwh), np.maximum(self.max_kwh, energy_kwh)
+        falls_short = bool(energy_kwh[-1] < self.min_kwh[-1] - NOTICEABLE)
+        return replace(self, min_kwh=min_kwh, max_kwh=max_kwh), [warning] * falls_short
+
+    @classmethod
+    def restore(cls, stored: list[float], day: Day) -> dict[str, Floats]:
+        return {"": np.array(stored)}
+
+    @classmethod
+    def columns(cls, stored: list[float], day: Day) -> dict[str, list[float] | list[str]]:
+        return {"Battery kW": stored} if any(stored) else {}
+
+    @classmethod
+    def entities(cls, keys: "Keys") -> list[Entity]:
+        return _ENTITIES if keys.battery else []
+
+
+class Keys(DeviceKeys):
+    kind: ClassVar[type[Device]] = Battery
+    battery: BatterySettings | None = None
+
+
+_ENTITIES = [
+    Entity("battery_power", "Battery power", "sensor", lambda present: present.control(Battery), POWER),
+    Entity(
+        "battery_charge",
+        "Battery charge",
+        "number",
+        lambda present: reading.soc * 100 if (reading := present.waiting.reading) else None,
+        number_box(100, "%"),
+        lambda text, now: Wishes(reading=Reading(soc=read_number(text, 100, "%") / 100, at=now)),
+    ),
+]

@@ -1,0 +1,118 @@
+"""What a kind of device tells the rest of the agent. Nothing outside its module knows how it works.
+
+A device on one day is an immutable value whose arrays have one entry a slot. Its part of a plan is
+its *control*, which has too: a power, or a 1 where a job starts.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from hems_agent.wishes.model import Wishes
+from interval_data.arrays import Floats
+from interval_data.days.day import Day
+from interval_data.problems import Problems
+from interval_data.settings.fields import Settings
+
+if TYPE_CHECKING:
+    from hems_agent.home_assistant.entity import Entity
+    from hems_agent.planner.household import Household
+    from hems_agent.planner.model import HomeModel
+    from hems_agent.planner.site import Draft
+
+DeviceId = tuple[str, str]
+"""Its kind's field in a stored plan, and its name."""
+Turn = Callable[["Draft"], bool]
+"""Improves some controls of a draft with the others held fixed, and says whether it changed any."""
+
+
+class DeviceKeys(Settings):
+    """A kind's keys in the home's file."""
+
+    kind: ClassVar[type[Device]]
+
+
+@dataclass(frozen=True)
+class DayFacts:
+    """What a device is built from, beside its keys."""
+
+    day: Day
+    wishes: Wishes
+    start_soc: float | None
+    problems: Problems
+
+
+@dataclass(frozen=True)
+class Device(ABC):
+    name: str
+    """Empty for a kind of which a home has one."""
+    FIELD: ClassVar[str]
+    IS_JOB: ClassVar[bool] = False
+    """Its control marks starts, which cannot be taken back. Any other control is a power."""
+    CURTAILS: ClassVar[bool] = False
+    """Its control is PV that is given up. The step sets that to suit the others, and it binds no later slot."""
+
+    @property
+    def id(self) -> DeviceId:
+        return self.FIELD, self.name
+
+    @classmethod
+    @abstractmethod
+    def build(cls, keys: Any, facts: DayFacts) -> Sequence[Self]:
+        """The home's devices of this kind. Mistakes go to `facts.problems`."""
+
+    # Planning
+
+    def power_kw(self, control: Floats) -> Floats:
+        return control
+
+    @abstractmethod
+    def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
+        """Enter the exact model. Returns how to read the control from a solution."""
+
+    @classmethod
+    def turns(cls, home: Household) -> list[Turn]:
+        """This kind's turns in the step."""
+        return []
+
+    def pv_needed_kw(self, control: Floats) -> Floats | float:
+        """The PV that must not be curtailed under this control."""
+        return 0.0
+
+    @property
+    def may_export(self) -> bool:
+        """If not, the home exports no more than its PV gives."""
+        return True
+
+    def widened(self, control: Floats, home: Household) -> tuple[Self, list[str]]:
+        """With bounds that allow this control, and a warning for each wish that had to give way."""
+        return self, []
+
+    # Storing and showing
+
+    @classmethod
+    def store(cls, controls: dict[str, Floats], day: Day) -> Any:
+        """This kind's field of a stored plan, from its devices' controls by name."""
+        return controls[""].tolist() if controls else [0.0] * day.slot_count
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, stored: Any, day: Day) -> dict[str, Floats]: ...
+
+    @classmethod
+    def describe(cls, home: Household) -> dict[str, Any]:
+        """What is needed to follow a stored plan once the home's file may have changed."""
+        return {}
+
+    @classmethod
+    @abstractmethod
+    def columns(cls, stored: Any, day: Day) -> dict[str, list[float] | list[str]]:
+        """For the plan's table on a terminal."""
+
+    @classmethod
+    @abstractmethod
+    def entities(cls, keys: Any) -> list[Entity]:
+        """For Home Assistant."""
