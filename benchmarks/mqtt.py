@@ -90,7 +90,7 @@ def main():
     parser.add_argument("--repeat", type=int, default=1)
     options = parser.parse_args()
     settings, port = Neighbourhood.load(options.folder / "operator.toml").settings, free_port()
-    homes = [home.id for home in settings.homes]
+    homes = [home.id for home in settings.agents]
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.callback((broker := Mosquitto(scratch).start()).kill)

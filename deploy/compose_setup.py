@@ -29,7 +29,7 @@ def fill(volumes: Path, broker_url: str) -> None:
     settings = Neighbourhood.load(HERE / "example/operator.toml").settings
     _copy(HERE / "example/operator.toml", volumes / "operator/operator.toml")
     _enrol(broker, Member(role="server", name="main", neighbourhoods=[settings.name]), volumes / "operator/bundle")
-    for home in settings.homes:
+    for home in settings.agents:
         _copy(HERE / f"example/homes/{home.id}.toml", volumes / home.id / "home.toml")
         _enrol(broker, Member(role="home", name=home.id, neighbourhoods=[settings.name]), volumes / home.id / "bundle")
 

@@ -6,10 +6,11 @@ import numpy as np
 from pydantic import BaseModel
 
 from dno_server.feeder.layout import Layout
+from dno_server.feeder.network import Network
 from dno_server.market import Market
 from dno_server.result import PlannedDay
 from dno_server.settings import IncentiveSettings, Method, NegotiationSettings, Scheme
-from interval_data.arrays import Floats
+from interval_data.arrays import Flags, Floats
 from interval_data.days.day import Day
 from protocol.calendar import Calendar
 from protocol.tariff import Tariff
@@ -28,9 +29,16 @@ class Brief(BaseModel):
     surplus_price: list[float]
     purchase_cost: float | None
     forecast_kw: dict[str, list[float]]
-    """What a home counts at if it is never heard: its history, or its plan from an earlier negotiation of the day."""
+    """What a home counts at if it is never heard: its history, or its plan from an earlier negotiation of the day.
+
+    A customer without an agent always counts at this.
+    """
     standing_kw: dict[str, list[list[float]]] = {}
     """The earlier commits for this day that each home may be following until a new one reaches it."""
+    source_voltage_v: list[float] = []
+    """In each slot. Empty means the layout's nominal voltage."""
+    phase_left_out: list[str] = []
+    """The homes that count as three-phase only because their phase was not given."""
     warnings: list[str] = []
 
     @cached_property
@@ -39,15 +47,28 @@ class Brief(BaseModel):
 
     @cached_property
     def home_ids(self) -> list[str]:
+        """Every customer, with or without an agent, in the order of all arrays' rows."""
         return [home.id for home in self.layout.homes]
 
     @cached_property
+    def has_agent(self) -> Flags:
+        return np.array([home.agent for home in self.layout.homes])
+
+    @cached_property
+    def agent_ids(self) -> list[str]:
+        return list(self.position_of)
+
+    @cached_property
     def position_of(self) -> dict[str, int]:
-        return {home: position for position, home in enumerate(self.home_ids)}
+        """The row of each home with an agent."""
+        return {home.id: position for position, home in enumerate(self.layout.homes) if home.agent}
 
     def expected_kw(self) -> Floats:
-        """Each home's forecast or, without a history, an equal share of what is purchased."""
-        share_kw = np.array(self.purchased_kw) / len(self.home_ids)
+        """Each home's forecast or, without a history, an equal share of what is purchased for homes with an agent."""
+        others_kw = np.sum([self.forecast_kw[home.id] for home in self.layout.homes if not home.agent], axis=0)
+        # A purchase that forgets a shop must not turn the homes into generators, which would hide its load.
+        left_kw = np.maximum(np.array(self.purchased_kw) - others_kw, np.minimum(self.purchased_kw, 0))
+        share_kw = left_kw / max(len(self.agent_ids), 1)
         return np.array([self.forecast_kw.get(home, share_kw) for home in self.home_ids])
 
     def planned_day(self) -> PlannedDay:
@@ -59,6 +80,9 @@ class Brief(BaseModel):
             import_price=self.import_price,
             feed_in_price=self.feed_in_price,
         )
+
+    def network(self) -> Network:
+        return Network(self.layout, self.source_voltage_v)
 
     def market(self) -> Market:
         return Market(

@@ -1,12 +1,16 @@
 """The outcome of a negotiation, as it is stored and served."""
 
+from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from dno_server.settings import Method, Scheme
+from interval_data.arrays import Floats
 
 Status = Literal["running", "agreed", "limits_exceeded", "failed"]
+LimitKind = Literal["current", "reverse_current", "neutral_current", "min_voltage", "max_voltage"]
 
 
 class HomeResult(BaseModel):
@@ -38,9 +42,9 @@ class Figures(BaseModel):
 
 
 class LimitReport(BaseModel):
-    kind: Literal["current", "reverse_current", "min_voltage", "max_voltage"]
+    kind: LimitKind
     place: str = Field(description="A line, as 'from to to', or a bus.")
-    phases: str
+    phases: str = Field(description="'n' for a neutral.")
     limit: float = Field(description="Amps or volts.")
     worst: float
     slots: list[str]
@@ -74,4 +78,10 @@ class Result(PlannedDay):
     unconfirmed: list[str] = Field(description="Homes that took part and have not confirmed their commit.")
     undelivered: list[str] = Field(description="All homes, absent ones too, whose commit is still being repeated.")
     warnings: list[str]
-    homes: dict[str, HomeResult]
+    homes: dict[str, HomeResult] = Field(description="Those with an agent.")
+    others: dict[str, list[float]] = Field(default={}, description="The kW of each customer without an agent.")
+
+    def net_kw(self, ids: Sequence[str], *, agreed: bool) -> Floats:
+        """A row for each of these customers, with or without an agent."""
+        own = {name: home.agreed_kw if agreed else home.uncoordinated_kw for name, home in self.homes.items()}
+        return np.array([own.get(name) or self.others[name] for name in ids])

@@ -3,9 +3,9 @@
 import datetime as dt
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, field_validator
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationInfo, field_validator
 
-from interval_data.series.values import Series
+from interval_data.series.values import Series, SeriesFile
 from interval_data.settings.fields import MAX_HOME_KW, MAX_ROUNDS, ClockTime, Fraction, Name, Settings, TimeZone
 
 MAX_HOMES = 5000
@@ -13,10 +13,25 @@ MAX_LINES = 20_000
 Method = Literal["annealed", "paper"]
 Scheme = Literal["global", "individual", "none"]
 Ohm = Annotated[float, Field(ge=0, le=100)]
+PowerFactor = Annotated[Fraction, Field(ge=0.5)]
+_SOURCE_RANGE_V = (50, 50_000)
 
 
 def _lower(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _phases(value: object) -> object:
+    """Two phases may be named in either order."""
+    return {"ba": "ab", "cb": "bc", "ac": "ca"}.get(name, name) if isinstance(name := _lower(value), str) else value
+
+
+def check_source_voltage(volts: float) -> None:
+    lowest_v, highest_v = _SOURCE_RANGE_V
+    if volts < lowest_v:
+        raise ValueError(f"{volts:g} V is too low" + f"; if that is kV, write {volts * 1000:g}" * (volts > 0))
+    if volts > highest_v:
+        raise ValueError(f"{volts:g} V is more than the {highest_v} allowed")
 
 
 class MarketSettings(Settings):
@@ -83,6 +98,7 @@ class Line(Settings):
     r0_ohm: Ohm | None = None
     x0_ohm: Ohm | None = None
     limit_a: float | None = Field(default=None, gt=0)
+    neutral_limit_a: float | None = Field(default=None, gt=0)
 
 
 def _file_or_list(value: Any) -> str:
@@ -91,7 +107,7 @@ def _file_or_list(value: Any) -> str:
 
 class FeederSettings(Settings):
     source_bus: Name
-    source_voltage_v: float = Field(le=50_000)
+    source_voltage_v: Series
     min_voltage_v: float | None = Field(default=None, gt=0)
     max_voltage_v: float | None = Field(default=None, gt=0)
     lines: Annotated[
@@ -101,10 +117,13 @@ class FeederSettings(Settings):
 
     @field_validator("source_voltage_v")
     @classmethod
-    def _in_volts(cls, volts: float) -> float:
-        if volts < 50:
-            raise ValueError(f"{volts:g} V is too low; if that is kV, write {volts * 1000:g}")
-        return volts
+    def _in_volts(cls, series: Series) -> Series:
+        if series == []:
+            raise ValueError("the list is empty")
+        if not isinstance(series, SeriesFile):
+            for volts in series if isinstance(series, list) else [series]:
+                check_source_voltage(volts)
+        return series
 
 
 class Connection(Settings):
@@ -112,10 +131,28 @@ class Connection(Settings):
 
     id: Name
     bus: Name
-    phase: Annotated[Literal["a", "b", "c", "abc"], BeforeValidator(_lower)] = "abc"
-    power_factor: Annotated[Fraction, Field(ge=0.5)] = 1.0
+    phase: Annotated[Literal["a", "b", "c", "ab", "bc", "ca", "abc"], BeforeValidator(_phases)] = "abc"
+    between_phases: bool = False
+    power_factor: PowerFactor = 1.0
+    export_power_factor: PowerFactor = 1.0
     max_kw: float = Field(default=60, gt=0, le=MAX_HOME_KW)
+    agent: bool = True
+    load_kw: Series | None = None
     history_kw: Series | None = None
+
+    @field_validator("between_phases")
+    @classmethod
+    def _on_two_phases(cls, between: bool, others: ValidationInfo) -> bool:
+        if between and len(others.data.get("phase", "ab")) != 2:
+            raise ValueError('needs a phase of "ab", "bc" or "ca"')
+        return between
+
+    @field_validator("load_kw")
+    @classmethod
+    def _without_agent(cls, series: Series | None, others: ValidationInfo) -> Series | None:
+        if series is not None and others.data.get("agent"):
+            raise ValueError("goes with agent = false; a home with an agent has its load in its own file")
+        return series
 
 
 class OperatorSettings(Settings):
@@ -130,3 +167,8 @@ class OperatorSettings(Settings):
     negotiation: NegotiationSettings = NegotiationSettings()
     incentives: IncentiveSettings = IncentiveSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+
+    @property
+    def agents(self) -> list[Connection]:
+        """The homes that have one."""
+        return [home for home in self.homes if home.agent]

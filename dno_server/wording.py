@@ -15,6 +15,8 @@ def describe_limit(report: LimitReport) -> str:
     if report.kind in ("min_voltage", "max_voltage"):
         side = "at least" if report.kind == "min_voltage" else "at most"
         return f"bus {where}: {report.worst:.1f} V where {side} {report.limit:g} is allowed, at {when}"
+    if report.kind == "neutral_current":
+        return f"line {report.place}, neutral: {report.worst:.1f} A on a rating of {report.limit:g}, at {when}"
     direction = " towards the source" * (report.kind == "reverse_current")
     return f"line {where}: {report.worst:.1f} A{direction} on a rating of {report.limit:g}, at {when}"
 

@@ -48,7 +48,9 @@ def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.
     began = time.monotonic()
     objective = Objective(street.brief)
     homes, plans = zip(*(plan_alone(home, objective.market.tariff) for home in street.homes), strict=True)
-    model = _Linearised(objective, np.array([plan.net_kw for plan in plans]), deadline=began + time_limit_s)
+    net_kw = street.brief.expected_kw()
+    net_kw[objective.has_agent] = [plan.net_kw for plan in plans]
+    model = _Linearised(objective, net_kw, deadline=began + time_limit_s)
     uncoordinated = best = model.at
     best_plans, bound, optimal = list(plans), None, False
     for _ in range(_RELAXED_SOLVES):
@@ -89,7 +91,7 @@ def _pinned(home: Household, plan: Plan) -> Household:
 
 
 class _Linearised:
-    """Each solve is linearised about the answer of the one before."""
+    """Each solve is linearised about the answer of the one before. Customers without an agent are constants."""
 
     def __init__(self, objective: Objective, net_kw: Floats, deadline: float) -> None:
         self._objective, self._deadline = objective, deadline
@@ -127,14 +129,16 @@ class _Linearised:
         self._add_limits(program, imported, exported, hard)
         if seconds <= 0 or not (solution := program.solve(time_limit=seconds, **options)):
             return None
-        self.at = objective.assess(solution.values[imported] - solution.values[exported])
+        net_kw = self.at.flow.net_kw.copy()
+        net_kw[objective.has_agent] = solution.values[imported] - solution.values[exported]
+        self.at = objective.assess(net_kw)
         self._watch()
         return solution, [model.plan(solution.values) for model in models]
 
     def _add_balancing(self, program: Program, imported: np.ndarray, exported: np.ndarray) -> None:
-        market, flow = self._objective.market, self.at.flow
-        supply = self._objective.network.marginal_supply(flow)
-        wanted_kw = market.purchased_kw - flow.total_kw + (supply * flow.net_kw).sum(0)
+        market, flow, free = self._objective.market, self.at.flow, self._objective.has_agent
+        supply = self._objective.network.marginal_supply(flow)[free]
+        wanted_kw = market.purchased_kw - flow.total_kw + (supply * flow.net_kw[free]).sum(0)
         balance = program.constraints(len(wanted_kw), wanted_kw, wanted_kw)
         program.add(balance, imported, supply)
         program.add(balance, exported, -supply)
@@ -143,11 +147,12 @@ class _Linearised:
 
     def _add_limits(self, program: Program, imported: np.ndarray, exported: np.ndarray, hard: bool) -> None:
         worst = program.variables(1, upper=0 if hard else np.inf, cost=self._objective.overload_price / 100)
-        scale = self._objective.network.amps_scale(self.at.flow)
+        free = self._objective.has_agent
+        scale = self._objective.network.amps_scale(self.at.flow)[free]
         for slot, watched in enumerate(self._watched.T):
             rows = np.flatnonzero(watched)
-            gradients = self._objective.limits.per_kw(rows) * scale[:, slot]
-            room = gradients @ self.at.flow.net_kw[:, slot] - self.at.overload[rows, slot]
+            gradients = self._objective.limits.per_kw(rows)[:, free] * scale[:, slot]
+            room = gradients @ self.at.flow.net_kw[free, slot] - self.at.overload[rows, slot]
             limits = program.constraints(len(rows), upper=room - hard * self._margin[rows, 0])
             row, home = np.nonzero(gradients)
             program.add(limits[row], imported[home, slot], gradients[row, home])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dno_server.brief import Brief
-from dno_server.neighbourhood import day_of, load_brief
+from dno_server.neighbourhood import day_of, load_brief, require_an_agent
 from dno_server.settings import Method, OperatorSettings, Scheme
 from hems_agent.home.loading import load_household
 from hems_agent.planner.household import Household
@@ -17,6 +17,7 @@ from interval_data.settings.toml_file import read_settings
 class Street:
     brief: Brief
     homes: list[Household]
+    """Those with an agent."""
 
     def with_options(self, scheme: Scheme | None = None, method: Method | None = None) -> "Street":
         return Street(self.brief.with_options(scheme, method), self.homes)
@@ -35,11 +36,12 @@ def load_street(folder: Path, date: dt.date) -> Street:
     brief = None
     with problems.at():
         brief = load_brief(operator_file, date)
+        require_an_agent(brief, operator_file)
     homes = []
     if settings := read_settings(operator_file, OperatorSettings, Problems()):
         day = day_of(settings, date)
-        missing = [each.id for each in settings.homes if not home_file(folder, each.id).exists()]
-        for connection in (each for each in settings.homes if each.id not in missing):
+        missing = [each.id for each in settings.agents if not home_file(folder, each.id).exists()]
+        for connection in (each for each in settings.agents if each.id not in missing):
             path = home_file(folder, connection.id)
             with problems.at():
                 homes.append(home := load_household(path, day))

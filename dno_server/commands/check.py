@@ -28,7 +28,7 @@ def check(
         print(f"{unknown} homes have no history_kw, and count at an equal share of what is purchased.")
     objective = Objective(brief)
     forecast = objective.assess(brief.expected_kw())
-    seen = figures(objective, forecast, np.zeros(0))
+    seen = figures(objective, forecast, np.zeros(homes))
     loading = "no line has a rating" if seen.worst_line_loading is None else f"worst line {seen.worst_line_loading:.0%}"
     print(
         f"Forecast load: peak {seen.peak_kw:.1f} kW, {loading}, {seen.min_voltage_v:.1f} to {seen.max_voltage_v:.1f} V."

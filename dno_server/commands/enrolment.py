@@ -91,7 +91,9 @@ def _home(name: str, configs: list[Path]) -> Member:
     if len(configs) > 1:
         raise InputError("a home is in one neighbourhood, so give one --config")
     settings = Neighbourhood.load(configs[0]).settings
-    if name not in (ids := [home.id for home in settings.homes]):
+    if any(home.id == name and not home.agent for home in settings.homes):
+        raise InputError(f"{configs[0]}: homes[{name}].agent: is false, so there is no agent to enrol")
+    if name not in (ids := [home.id for home in settings.agents]):
         advice = suggestion(name, ids) or "; give an id from [[homes]], or add --server for a server"
         raise InputError(f"{configs[0]}: homes: there is no home {name!r}{advice}")
     return Member(role="home", name=name, neighbourhoods=[settings.name])

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from dno_server.settings import MAX_LINES, Connection, FeederSettings, Line
+from dno_server.settings import MAX_LINES, Connection, FeederSettings, Line, check_source_voltage
 from dno_server.wording import first_few
 from interval_data.files.records import read_records
 from interval_data.problems import InputError, Problems
+from interval_data.series.values import overall_mean
 from interval_data.settings.fields import suggestion
 
-_COLUMNS = ["from", "to", "r_ohm", "x_ohm", "r0_ohm", "x0_ohm", "limit_a"]
+_COLUMNS = ["from", "to", "r_ohm", "x_ohm", "r0_ohm", "x0_ohm", "limit_a", "neutral_limit_a"]
 
 
 class Layout(BaseModel):
@@ -20,16 +21,19 @@ class Layout(BaseModel):
 
     source_bus: str
     source_voltage_v: float
+    """Nominal: where the settings give a series, its mean."""
     min_voltage_v: float | None = None
     max_voltage_v: float | None = None
     lines: list[Line]
     homes: list[Connection]
 
 
-def load_layout(feeder: FeederSettings, homes: Sequence[Connection], folder: Path) -> Layout:
+def load_layout(feeder: FeederSettings, homes: Sequence[Connection], folder: Path, time_zone: str = "UTC") -> Layout:
     problems = Problems()
-    _check_band(feeder, problems)
-    lines = None
+    nominal_v, lines = 0.0, None
+    with problems.at("feeder.source_voltage_v"):
+        nominal_v = _nominal_v(feeder, folder, time_zone)
+        _check_band(feeder, nominal_v, problems)
     with problems.at("feeder.lines"):
         lines = _read_lines(folder, feeder.lines) if isinstance(feeder.lines, str) else feeder.lines
     if lines is not None:
@@ -42,7 +46,8 @@ def load_layout(feeder: FeederSettings, homes: Sequence[Connection], folder: Pat
             lines = orient(lines, feeder.source_bus)
     problems.raise_any()
     return Layout(
-        **feeder.model_dump(exclude={"lines"}),
+        **feeder.model_dump(exclude={"lines", "source_voltage_v"}),
+        source_voltage_v=nominal_v,
         lines=lines or [],
         homes=[home.model_copy(update={"history_kw": None}) for home in homes],
     )
@@ -117,8 +122,17 @@ def _read_lines(folder: Path, name: str) -> list[Line]:
     return lines
 
 
-def _check_band(feeder: FeederSettings, problems: Problems) -> None:
-    phase_v = feeder.source_voltage_v / 3**0.5
+def _nominal_v(feeder: FeederSettings, folder: Path, time_zone: str) -> float:
+    nominal_v = overall_mean(feeder.source_voltage_v, folder, time_zone, "voltage")
+    try:
+        check_source_voltage(nominal_v)
+    except ValueError:  # only a file gets here unchecked
+        raise InputError(f"the file averages {nominal_v:g} V; if its values are kV, set scale = 1000") from None
+    return nominal_v
+
+
+def _check_band(feeder: FeederSettings, nominal_v: float, problems: Problems) -> None:
+    phase_v = nominal_v / 3**0.5
     for key, volts in (("min_voltage_v", feeder.min_voltage_v), ("max_voltage_v", feeder.max_voltage_v)):
         if volts is not None and not 0.6 < volts / phase_v < 1.4:
             problems.add(

@@ -4,41 +4,47 @@ A row's overload is zero at its limit and positive beyond. For a current it is t
 that is exceeded, with one row for each direction. For a voltage it is the distance outside the band
 divided by a fifth of the phase voltage, so that about 0.5 V weighs as much as 1% of a rating.
 
+A neutral's current may point anywhere, so it has a row for each of twelve directions. Each reads the current's
+part along it, scaled so that the nearest direction reads the whole.
+
 Near a solved flow, overload[row, slot] changes by per_kw[row, home] · scale[home, slot] for each kW.
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from dno_server.feeder.network import PHASES, Flow, Network
-from interval_data.arrays import Floats, Ints
+from dno_server.feeder.network import PHASES, Complexes, Flow, Network
+from dno_server.result import LimitKind
+from interval_data.arrays import Flags, Floats, Ints
 
 CURRENT_TOLERANCE = 1e-3
 VOLTAGE_TOLERANCE_V = 0.05
+_DIRECTIONS = np.exp(2j * np.pi / 12 * np.arange(12))
 
 
 @dataclass(frozen=True)
 class Limit:
-    kind: Literal["current", "reverse_current", "min_voltage", "max_voltage"]
+    kind: LimitKind
     place: str
     phase: str
     bound: float
     index: int
-    """The conductor or node of the network."""
+    """The conductor, section or node of the network."""
+    direction: complex = 1
 
 
 class Limits:
     def __init__(self, network: Network) -> None:
         self._network = network
-        currents, voltages = _current_limits(network), _voltage_limits(network)
-        self.rows = currents + voltages
+        currents, neutrals, voltages = _current_limits(network), _neutral_limits(network), _voltage_limits(network)
+        self.rows = currents + neutrals + voltages
+        self._sections = np.array([row.index for row in neutrals[:: len(_DIRECTIONS)]], dtype=int)
         self._conductors = np.array([row.index for row in currents], dtype=int)
         self._nodes = np.array([row.index for row in voltages], dtype=int)
         self._sign = np.array([-1.0 if row.kind in ("reverse_current", "min_voltage") else 1.0 for row in self.rows])
         self._bound = np.array([row.bound for row in self.rows])
-        self.is_current = np.arange(len(self.rows)) < len(currents)
+        self.is_current = np.arange(len(self.rows)) < len(currents) + len(neutrals)
         self._unit = np.where(self.is_current, self._bound, network.phase_v / 5)
         self.tolerance: Floats = np.where(self.is_current, CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_V / self._unit)
         self._per_kw: dict[int, Floats] = {}
@@ -47,7 +53,7 @@ class Limits:
         """Each row's amps, negative towards the source, or its volts."""
         amps = flow.conductor_a[self._conductors]
         forward = (amps * np.exp(2j * np.pi / 3 * (self._conductors % 3))[:, None]).real
-        return np.vstack([np.copysign(np.abs(amps), forward), np.abs(flow.node_v[self._nodes])])
+        return np.vstack([np.copysign(np.abs(amps), forward), *self._neutrals(flow), np.abs(flow.node_v[self._nodes])])
 
     def overload(self, flow: Flow) -> Floats:
         bound = np.where(self.is_current, self._bound, self._sign * self._bound)
@@ -66,23 +72,43 @@ class Limits:
         """Worked out on first use: of a large feeder's rows, few ever come near their limit."""
         if missing := [row for row in rows.tolist() if row not in self._per_kw]:
             self._per_kw.update(zip(missing, self._sensitivities(np.array(missing)), strict=True))
-        return np.array([self._per_kw[row] for row in rows.tolist()]).reshape(len(rows), self._network.share.shape[1])
+        return np.array([self._per_kw[row] for row in rows.tolist()]).reshape(len(rows), self._network.drawn.shape[1])
+
+    def _neutrals(self, flow: Flow) -> list[Floats]:
+        if not len(self._sections):
+            return []
+        amps = flow.neutral_a[self._sections, None]
+        along = (amps * _DIRECTIONS.conj()[:, None]).real
+        return list(along * np.abs(amps) / np.maximum(along.max(1, keepdims=True), 1e-12))
 
     def _sensitivities(self, rows: Ints) -> Floats:
         network = self._network
-        index = np.array([self.rows[row].index for row in rows])
-        is_current = self.is_current[rows]
-        by_node = np.zeros((len(rows), len(network.nodes)), dtype=complex)
-        by_node[is_current] = network.path[index[is_current]].toarray()
-        nodes = index[~is_current]
-        ohm = (network.path[:, nodes].T @ network.impedance @ network.path).toarray()
-        by_node[~is_current] = -ohm * network.node_phasor * network.node_phasor[nodes, None].conj()
-        # Homes take reactive power only while they draw, which is when forward current and low voltage bind.
-        drawing = is_current == (self._sign[rows] > 0)
-        by_home = (by_node @ network.share) * (1 - 1j * np.outer(drawing, network.kvar_per_kw))
-        slope = np.where(is_current[:, None], np.abs(by_home), by_home.real)
+        on_neutral = np.array([self.rows[row].kind == "neutral_current" for row in rows])
+        on_phase = self.is_current[rows] & ~on_neutral
+        by_home = self._by_node(rows, on_phase, on_neutral) @ network.drawn
+        # Homes draw when forward current and low voltage bind, and export when their opposites do.
+        # A neutral is loaded by those who draw along its direction, and by those who export against it.
+        drawing = np.where(on_neutral[:, None], by_home.real > 0, (on_phase == (self._sign[rows] > 0))[:, None])
+        turned = by_home * (1 - 1j * np.where(drawing, network.kvar_per_kw, -network.export_kvar_per_kw))
+        # The current of a home between phases lies 30° off the phase's, so not all of it adds to the others'.
+        in_step = np.cos(np.angle(by_home * by_home.sum(1, keepdims=True).conj()))
+        slope = np.where(on_phase[:, None], np.abs(turned) * in_step, turned.real)
         per_kw: Floats = slope * (1e3 / network.phase_v * self._sign[rows] / self._unit[rows])[:, None]
         return per_kw
+
+    def _by_node(self, rows: Ints, on_phase: Flags, on_neutral: Flags) -> Complexes:
+        """What an amp at each node, in step with its voltage, adds to each row."""
+        network = self._network
+        index = np.array([self.rows[row].index for row in rows])
+        by_node = np.zeros((len(rows), len(network.nodes)), dtype=complex)
+        by_node[on_phase] = network.path[index[on_phase]].toarray()
+        beyond = sum(network.path[3 * index[on_neutral] + phase].toarray() for phase in range(3))
+        directions = np.array([self.rows[row].direction for row in rows[on_neutral]])
+        by_node[on_neutral] = beyond * network.node_phasor * directions.conj()[:, None]
+        nodes = index[on_node := ~self.is_current[rows]]
+        ohm = (network.path[:, nodes].T @ network.impedance @ network.path).toarray()
+        by_node[on_node] = -ohm * network.node_phasor * network.node_phasor[nodes, None].conj()
+        return by_node
 
 
 def _current_limits(network: Network) -> list[Limit]:
@@ -94,6 +120,16 @@ def _current_limits(network: Network) -> list[Limit]:
             if weakest.limit_a and carries_current[conductor]:
                 where = (f"{weakest.from_bus} to {weakest.to_bus}", PHASES[conductor % 3], weakest.limit_a, conductor)
                 rows += [Limit("current", *where), Limit("reverse_current", *where)]
+    return rows
+
+
+def _neutral_limits(network: Network) -> list[Limit]:
+    rows = []
+    for number, section in enumerate(network.sections):
+        weakest = min((network.layout.lines[n] for n in section), key=lambda line: line.neutral_limit_a or np.inf)
+        if limit_a := weakest.neutral_limit_a:
+            where = (f"{weakest.from_bus} to {weakest.to_bus}", "n", limit_a, number)
+            rows += [Limit("neutral_current", *where, direction) for direction in _DIRECTIONS.tolist()]
     return rows
 
 

@@ -7,9 +7,12 @@ a conductor is one phase of a section. With `path` marking the conductors that f
     V = V_source − pathᵀ · Z · path · I      backward for currents, forward for voltages
 
 Z has (z0 + 2·z1)/3 on each phase and (z0 − z1)/3 between phases. Homes draw constant power.
+A home between two phases draws conj(S / (V₁ − V₂)) from one node, and returns it through the other.
+The neutral carries the sum of a section's three currents.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,24 +46,31 @@ class Flow:
         total: Floats = self.net_kw.sum(0) + self.loss_kw
         return total
 
+    @property
+    def neutral_a(self) -> Complexes:
+        """By section and slot. Whatever returns through the earth is counted in."""
+        neutral: Complexes = self.conductor_a.reshape(-1, 3, self.net_kw.shape[1]).sum(1)
+        return neutral
+
 
 class Network:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, source_voltage_v: Sequence[float] = ()) -> None:
+        """`source_voltage_v` has a value a slot. Without it the source is at its nominal voltage."""
         self.layout = layout
         self.phase_v = layout.source_voltage_v / 3**0.5
-        taps = [(h, home.bus, PHASES.index(phase)) for h, home in enumerate(layout.homes) for phase in home.phase]
-        self.nodes = list(dict.fromkeys((bus, phase) for _, bus, phase in taps))
-        node_of = {node: n for n, node in enumerate(self.nodes)}
-        self.share = sp.csr_array(
-            (
-                [1 / len(layout.homes[h].phase) for h, _, _ in taps],
-                ([node_of[bus, phase] for _, bus, phase in taps], [h for h, _, _ in taps]),
-            ),
-            shape=(len(self.nodes), len(layout.homes)),
-        )
-        self._homes_of_nodes = self.share.T.tocsr()
+        self.nodes = list(dict.fromkeys((home.bus, PHASES.index(p)) for home in layout.homes for p in home.phase))
+        self._between = np.flatnonzero([home.between_phases for home in layout.homes])
+        self._share, across = self._connect()
+        self._homes_of_nodes = self._share.T.tocsr()
+        self._across, self._across_back = across[:, self._between], across[:, self._between].T.tocsr()
         self.kvar_per_kw = np.tan(np.arccos([home.power_factor for home in layout.homes]))
+        self.export_kvar_per_kw = np.tan(np.arccos([home.export_power_factor for home in layout.homes]))
         self.node_phasor: Complexes = np.exp(-2j * np.pi / 3 * np.array([phase for _, phase in self.nodes]))
+        self._source_v = self.node_phasor[:, None] * (np.array(source_voltage_v or [layout.source_voltage_v]) / 3**0.5)
+        span = np.ones(len(layout.homes), dtype=complex)
+        span[self._between] = self._across_back @ self.node_phasor
+        self.drawn = self._share + sp.diags_array(self.node_phasor.conj()) @ across @ sp.diags_array(1 / span.conj())
+        """The current that a home's power draws at each node, against that of a home on that node alone."""
         self.sections, self.path = self._trace()
         self._path_back = self.path.T.tocsr()
         blocks = [sum(_impedance(layout.lines[n]) for n in section) for section in self.sections]
@@ -68,17 +78,20 @@ class Network:
 
     def solve(self, net_kw: Floats) -> Flow:
         """The load flow for each home's net power (rows) in each slot (columns)."""
-        demand_va = 1e3 * (self.share @ net_kw)
-        if self.kvar_per_kw.any():
-            demand_va = demand_va + 1e3j * (self.share @ (self.kvar_per_kw[:, None] * np.maximum(net_kw, 0)))
-        source_v = (self.phase_v * self.node_phasor)[:, None]
-        node_v = np.broadcast_to(source_v, demand_va.shape)
+        demand_va = 1e3 * (self._share @ net_kw)
+        between_va: Floats | Complexes = 1e3 * net_kw[self._between]
+        if self.kvar_per_kw.any() or self.export_kvar_per_kw.any():
+            kvar = np.maximum(self.kvar_per_kw[:, None] * net_kw, -self.export_kvar_per_kw[:, None] * net_kw)
+            demand_va, between_va = demand_va + 1e3j * (self._share @ kvar), between_va + 1e3j * kvar[self._between]
+        node_v = np.broadcast_to(self._source_v, demand_va.shape)
         floor_v = _COLLAPSE_SHARE * self.phase_v
         for _ in range(_MAX_SWEEPS):
-            magnitude_v = np.maximum(np.abs(node_v), 1e-9)
-            conductor_a = self.path @ (demand_va.conj() * (node_v / (magnitude_v * np.maximum(magnitude_v, floor_v))))
+            node_a = _amps(demand_va, node_v, floor_v)
+            if len(self._between):
+                node_a += self._across @ _amps(between_va, self._across_back @ node_v, 3**0.5 * floor_v)
+            conductor_a = self.path @ node_a
             drop_v = self.impedance @ conductor_a
-            previous_v, node_v = node_v, source_v - self._path_back @ drop_v
+            previous_v, node_v = node_v, self._source_v - self._path_back @ drop_v
             settled = np.abs(node_v - previous_v).max(0) < _TOLERANCE_V
             if settled.all():
                 break
@@ -89,12 +102,29 @@ class Network:
         """The kW that the source supplies for one more kW at each home: 1 plus the marginal loss."""
         resistive_v = self._path_back @ (self.impedance.real @ flow.conductor_a)
         marginal: Floats = 1 + self._homes_of_nodes @ (2 * (resistive_v / flow.node_v).real)
+        if len(self._between):
+            marginal[self._between] += 2 * ((self._across_back @ resistive_v) / (self._across_back @ flow.node_v)).real
         return np.clip(marginal, 0.3, 3)
 
     def amps_scale(self, flow: Flow) -> Floats:
-        """How much more current a kW takes at each home than it would at the source's voltage."""
+        """How much more current a kW takes at each home than it would at the nominal voltage."""
         scale: Floats = self._homes_of_nodes @ (self.phase_v / np.abs(flow.node_v))
+        if len(self._between):
+            scale[self._between] = self.layout.source_voltage_v / np.abs(self._across_back @ flow.node_v)
         return np.clip(scale, 0.5, 1 / _COLLAPSE_SHARE)
+
+    def _connect(self) -> tuple[sp.csr_array, sp.csr_array]:
+        """By node and home: the share of power taken to neutral, and ±1 at the ends of a home between phases."""
+        node_of = {node: n for n, node in enumerate(self.nodes)}
+        share, across = (sp.dok_array((len(self.nodes), len(self.layout.homes))) for _ in range(2))
+        for h, home in enumerate(self.layout.homes):
+            for end, phase in enumerate(home.phase):
+                node = node_of[home.bus, PHASES.index(phase)]
+                if home.between_phases:
+                    across[node, h] = (-1) ** end
+                else:
+                    share[node, h] = 1 / len(home.phase)
+        return share.tocsr().sorted_indices(), across.tocsr()
 
     def _trace(self) -> tuple[list[list[int]], sp.csr_array]:
         """The lines of each section, and the conductors that feed each node. Lines with no home beyond are left out."""
@@ -120,6 +150,12 @@ class Network:
         return sections, sp.csr_array(
             (np.ones(len(pairs)), (rows, columns)), shape=(3 * len(sections), len(self.nodes))
         )
+
+
+def _amps(demand_va: Complexes | Floats, volts: Complexes, floor_v: float) -> Complexes:
+    magnitude_v = np.maximum(np.abs(volts), 1e-9)
+    amps: Complexes = demand_va.conj() * (volts / (magnitude_v * np.maximum(magnitude_v, floor_v)))
+    return amps
 
 
 def _impedance(line: Line) -> Complexes:

@@ -3,8 +3,7 @@
 import numpy as np
 from pydantic import BaseModel, Field
 
-from dno_server.feeder.layout import Layout
-from dno_server.feeder.network import Network
+from dno_server.brief import Brief
 from dno_server.result import Result
 
 
@@ -17,6 +16,9 @@ class SectionView(BaseModel):
     limit_a: float | None = Field(description="The lowest rating in the run.")
     uncoordinated_a: list[float] = Field(description="In the most loaded phase.")
     agreed_a: list[float]
+    neutral_limit_a: float | None
+    uncoordinated_neutral_a: list[float]
+    agreed_neutral_a: list[float]
 
 
 class VoltageRange(BaseModel):
@@ -29,6 +31,7 @@ class BusView(BaseModel):
 
     bus: str
     homes: list[str]
+    others: list[str] = Field(description="Customers without an agent.")
     uncoordinated: VoltageRange
     agreed: VoltageRange
 
@@ -41,13 +44,10 @@ class FeederView(BaseModel):
     buses: list[BusView]
 
 
-def view_feeder(layout: Layout, result: Result) -> FeederView:
-    network = Network(layout)
-    homes = [result.homes[home.id] for home in layout.homes]
-    flows = [
-        network.solve(np.array([home.uncoordinated_kw for home in homes])),
-        network.solve(np.array([home.agreed_kw for home in homes])),
-    ]
+def view_feeder(brief: Brief, result: Result) -> FeederView:
+    layout, network = brief.layout, brief.network()
+    flows = [network.solve(result.net_kw(brief.home_ids, agreed=agreed)) for agreed in (False, True)]
+    neutral_before_a, neutral_after_a = (np.abs(flow.neutral_a) for flow in flows)
     before_a, after_a = (np.abs(flow.conductor_a).reshape(-1, 3, len(result.slots)).max(1) for flow in flows)
     sections = [
         SectionView(
@@ -57,6 +57,9 @@ def view_feeder(layout: Layout, result: Result) -> FeederView:
             limit_a=min(filter(None, (layout.lines[line].limit_a for line in lines)), default=None),
             uncoordinated_a=before_a[section].tolist(),
             agreed_a=after_a[section].tolist(),
+            neutral_limit_a=min(filter(None, (layout.lines[line].neutral_limit_a for line in lines)), default=None),
+            uncoordinated_neutral_a=neutral_before_a[section].tolist(),
+            agreed_neutral_a=neutral_after_a[section].tolist(),
         )
         for section, lines in enumerate(network.sections)
     ]
@@ -70,7 +73,9 @@ def view_feeder(layout: Layout, result: Result) -> FeederView:
     for bus, nodes in nodes_at.items():
         volts = [np.abs(flow.node_v[nodes]) for flow in flows]
         before, after = (VoltageRange(lowest_v=v.min(0).tolist(), highest_v=v.max(0).tolist()) for v in volts)
-        buses.append(BusView(bus=bus, homes=homes_at[bus], uncoordinated=before, agreed=after))
+        homes = [home for home in homes_at[bus] if home not in result.others]
+        others = [home for home in homes_at[bus] if home in result.others]
+        buses.append(BusView(bus=bus, homes=homes, others=others, uncoordinated=before, agreed=after))
     return FeederView(
         source_bus=layout.source_bus,
         min_voltage_v=layout.min_voltage_v,

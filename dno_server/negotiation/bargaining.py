@@ -4,6 +4,7 @@
 - A home that misses a round keeps its last offer. After three in a row it is absent: it counts at
   its uncoordinated plan and is still asked, but not awaited. Any sign of life brings it back.
 - A home with no uncoordinated plan on record gets the announcement in place of a request.
+- A customer without an agent is never asked.
 - While no home at all is there, the round stays open until the outage timeout, and then all fails.
     When the first one returns, the others are awaited afresh.
 """
@@ -46,7 +47,7 @@ class Bargaining:
                 self.engine.close_round(answers)
         book = self.engine.progress.book
         self._planned = book.opening != UNHEARD
-        self._unable = np.zeros(book.home_count, dtype=bool)
+        self._unable = ~ticket.brief.has_agent
         self._misses = np.where(book.present | (self.engine.number == 0), 0, MISSES_UNTIL_ABSENT)
         self._opened_at: float | None = None
         self._deserted = False

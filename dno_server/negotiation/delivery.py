@@ -22,7 +22,7 @@ class Delivery:
         undelivered, absent = set(result.undelivered), set(result.absent)
         timeout_s = MISSES_UNTIL_ABSENT * ticket.brief.negotiation.round_timeout_s
         self.wait = Wait((h for h, home in enumerate(ids) if home in undelivered), timeout_s)
-        self._awaited = {h for h, home in enumerate(ids) if home not in absent}
+        self._awaited = {h for home, h in ticket.brief.position_of.items() if home not in absent}
 
     @property
     def done(self) -> bool:

@@ -33,7 +33,7 @@ def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outco
             uncoordinated_bill=settlement.uncoordinated_bills[h],
             offer_round=None if outcome.choice.rounds[h] == UNHEARD else int(outcome.choice.rounds[h]),
         )
-        for h, home in enumerate(brief.home_ids)
+        for home, h in brief.position_of.items()
     }
     collapsed = [label for label, solved in zip(brief.day.labels, agreed.flow.solved, strict=True) if not solved]
     warnings = [f"the load flow has no solution at {', '.join(collapsed)}: the feeder cannot carry that load"]
@@ -51,11 +51,12 @@ def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outco
         agreed=figures(objective, agreed, settlement.bills),
         exceeded_limits=exceeded_limits(objective, [agreed], brief.day.labels),
         binding_limits=_reports(objective, agreed.overload, near, brief.day.labels),
-        absent=[home for home, present in zip(brief.home_ids, book.present, strict=True) if not present],
-        unconfirmed=[home for home, present in zip(brief.home_ids, book.present, strict=True) if present],
-        undelivered=brief.home_ids,
+        absent=[home for home, h in brief.position_of.items() if not book.present[h]],
+        unconfirmed=[home for home, h in brief.position_of.items() if book.present[h]],
+        undelivered=brief.agent_ids,
         warnings=brief.warnings + warnings * bool(collapsed),
         homes=homes,
+        others={home: brief.forecast_kw[home] for home in brief.home_ids if home not in homes},
     )
 
 
@@ -65,7 +66,7 @@ def judge(brief: Brief, objective: Objective, result: Result, undelivered: Colle
     Such a home may follow the commit, its own plan, or an earlier commit for the day. The limits must
     hold with those on each phase at their highest or at their lowest, in every combination.
     """
-    agreed_kw = np.array([result.homes[home].agreed_kw for home in brief.home_ids])
+    agreed_kw = result.net_kw(brief.home_ids, agreed=True)
     highest_kw, lowest_kw, alone_kw = agreed_kw.copy(), agreed_kw.copy(), agreed_kw.copy()
     for h, home in enumerate(brief.home_ids):
         if home in undelivered:
@@ -76,9 +77,8 @@ def judge(brief: Brief, objective: Objective, result: Result, undelivered: Colle
     if undelivered:
         # Load on one phase raises the voltage of the others, so each phase is also taken against the rest.
         phases = np.array([home.phase for home in brief.layout.homes])[:, None]
-        highs = [
-            np.isin(phases, high) for count in range(5) for high in itertools.combinations(np.unique(phases), count)
-        ]
+        kinds = sorted({home.phase for home in brief.layout.homes if home.id in undelivered})
+        highs = [np.isin(phases, high) for n in range(len(kinds) + 1) for high in itertools.combinations(kinds, n)]
         cases += [objective.assess(kw) for kw in (alone_kw, *(np.where(high, highest_kw, lowest_kw) for high in highs))]
     within_limits = all(case.within_limits for case in cases)
     waiting = [home for home in brief.home_ids if home in undelivered]
@@ -108,8 +108,8 @@ def figures(objective: Objective, at: Assessment, bills: Floats) -> Figures:
         worst_line_loading=1 + currents.max() if currents.size else None,
         min_voltage_v=volts.min(),
         max_voltage_v=volts.max(),
-        bills=bills.sum(),
-        profit=objective.market.profit(float(bills.sum()), total_kw),
+        bills=bills[objective.has_agent].sum(),
+        profit=objective.profit(bills, at.flow),
     )
 
 
@@ -129,7 +129,7 @@ def _reports(objective: Objective, overload: Floats, marked: Flags, labels: list
         LimitReport(
             kind=kind,
             place=place,
-            phases="".join(sorted(limits.rows[row].phase for row in rows)),
+            phases="".join(sorted({limits.rows[row].phase for row in rows})),
             limit=limits.rows[rows[0]].bound,
             worst=limits.reading_at(rows[0], worst[rows[0]]),
             slots=[labels[slot] for slot in np.flatnonzero(marked[rows].any(0))],

@@ -58,7 +58,7 @@ class _Annealing:
         self._progress, self._objective, self._book = progress, progress.objective, progress.book
         self._admm = Admm(progress.objective, progress.book)
         self._rng = np.random.default_rng(_SEED)
-        self._everyone = np.arange(progress.book.home_count)
+        self._everyone = np.flatnonzero(progress.brief.has_agent)
         self._best = progress.latest
         self._lowest_annealed = np.inf
         self._at_stake = max(progress.latest.assessment.balancing_cost, progress.objective.price_scale)
@@ -114,7 +114,7 @@ class _Annealing:
         for number in range(min(planned + cycle.overtime_rounds, available)):
             if number >= planned and progress.latest.assessment.worst_overload < _FINISHABLE_OVERLOAD:
                 break
-            asked = self._rng.permutation(self._everyone)[: int(np.ceil(_ASKED_SHARE * len(factors)))]
+            asked = self._rng.permutation(self._everyone)[: int(np.ceil(_ASKED_SHARE * len(self._everyone)))]
             yield admm.questions(np.sort(asked), rho)
             rho = rho * growth
             progress.residuals = admm.update(progress.latest.assessment, rho)
@@ -137,6 +137,7 @@ class _Annealing:
         return choice
 
     def _rho_factors(self) -> Floats:
-        spread = np.linspace(-_SPREAD, _SPREAD, len(self._everyone))
-        factors: Floats = self._objective.price_scale * np.exp(self._rng.permutation(spread))
+        spread = np.zeros(self._book.home_count)
+        spread[self._everyone] = self._rng.permutation(np.linspace(-_SPREAD, _SPREAD, len(self._everyone)))
+        factors: Floats = self._objective.price_scale * np.exp(spread)
         return factors

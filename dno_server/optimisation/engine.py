@@ -73,7 +73,7 @@ class Engine:
             primal_residual_kw=residuals.primal_kw if residuals else None,
             dual_residual=residuals.dual if residuals else None,
             balancing_cost=at.balancing_cost,
-            bills=float(progress.objective.market.tariff.bill(at.flow.net_kw).sum()),
+            bills=progress.objective.bills(at.flow.net_kw),
             objective=at.objective,
             within_limits=at.within_limits,
             worst_overload=at.worst_overload,

@@ -6,7 +6,7 @@ import numpy as np
 
 from dno_server.brief import Brief
 from dno_server.feeder.limits import Limits
-from dno_server.feeder.network import Flow, Network
+from dno_server.feeder.network import Flow
 from interval_data.arrays import Floats, Ints
 
 # On an impossible day the worst overload matters most. Each other slot's counts this much beside it.
@@ -33,9 +33,10 @@ class Assessment:
 class Objective:
     def __init__(self, brief: Brief) -> None:
         self.market = market = brief.market()
-        self.network = Network(brief.layout)
+        self.network = brief.network()
         self.limits = Limits(self.network)
         self.bill_weight = brief.negotiation.bill_weight
+        self.has_agent = brief.has_agent
         tariff = market.tariff
         balancing = (market.shortfall_price + market.surplus_price).mean() / 2
         bills = self.bill_weight * (
@@ -58,9 +59,18 @@ class Objective:
             within_limits,
             worst,
             balancing_cost,
-            balancing_cost + self.bill_weight * float(self.market.tariff.bill(net_kw).sum()),
+            balancing_cost + self.bill_weight * self.bills(net_kw),
             0 if within_limits else self.overload_price * (worst + OTHER_SLOTS_WEIGHT * float(by_slot.sum())),
         )
+
+    def bills(self, net_kw: Floats) -> float:
+        """At base prices, of the homes with an agent."""
+        return float(self.market.tariff.bill(net_kw)[self.has_agent].sum())
+
+    def profit(self, bills: Floats, flow: Flow) -> float | None:
+        """The purchase covers customers without an agent too, so their energy counts as sold at base prices."""
+        income = np.where(self.has_agent, bills, self.market.tariff.bill(flow.net_kw)).sum()
+        return self.market.profit(float(income), flow.total_kw)
 
     def near_limits(self, at: Assessment) -> Ints:
         """The limits worth watching: those that come within half their range in some slot."""

@@ -101,7 +101,7 @@ def list_rounds_of_home(server: TheServer, row: TheNegotiation, home: str, pagin
 @router.get("/{id}/feeder")
 def get_feeder(server: TheServer, row: TheNegotiation, result: TheResult) -> FeederView:
     """Currents and voltages through the day, before and after."""
-    return view_feeder(server.archive.ticket(row).brief.layout, result)
+    return view_feeder(server.archive.ticket(row).brief, result)
 
 
 @router.get("/{id}/bills")

@@ -28,8 +28,8 @@ def list_neighbourhoods(server: TheServer, paging: ThePaging) -> Page[Neighbourh
             day_starts_at=settings.day_starts_at,
             negotiate_at=settings.schedule.negotiate_at,
             next_date=timetable.next_day(settings, dt.datetime.fromtimestamp(now, dt.UTC)).date,
-            home_count=len(settings.homes),
-            homes_online=sum(coordinator.operator.online.get(home.id, False) for home in settings.homes),
+            home_count=len(settings.agents),
+            homes_online=sum(coordinator.operator.online.get(home.id, False) for home in settings.agents),
             held_by=server.archive.holder(settings.name, now),
         )
 
@@ -39,7 +39,7 @@ def list_neighbourhoods(server: TheServer, paging: ThePaging) -> Page[Neighbourh
 
 @router.get("/{name}/homes")
 def list_homes(coordinator: TheCoordinator, paging: ThePaging) -> Page[HomePresence]:
-    """Each home, and whether its agent is connected."""
+    """Each home with an agent, and whether that is connected."""
 
     def presence(home: Connection) -> HomePresence:
         heard = coordinator.inbox.last_heard.get(home.id)
@@ -51,7 +51,7 @@ def list_homes(coordinator: TheCoordinator, paging: ThePaging) -> Page[HomePrese
             last_heard=dt.datetime.fromtimestamp(heard, dt.UTC) if heard else None,
         )
 
-    homes = coordinator.neighbourhood.settings.homes
+    homes = coordinator.neighbourhood.settings.agents
     return paging.page(Slice(homes[paging.offset :][: paging.limit], len(homes)), presence)
 
 

@@ -4,7 +4,7 @@ import datetime as dt
 import logging
 
 from dno_server.brief import Brief
-from dno_server.neighbourhood import Neighbourhood, load_brief
+from dno_server.neighbourhood import Neighbourhood, load_brief, require_an_agent
 from dno_server.storage.archive import Archive
 from dno_server.storage.ledger import Conflict
 from interval_data.problems import InputError
@@ -17,6 +17,7 @@ def draw_up(neighbourhood: Neighbourhood, date: dt.date, archive: Archive, now: 
     if running := archive.running(name):
         raise Conflict(f"the negotiation {running.id} is still running for {name}; wait for it, or cancel it")
     brief = load_brief(neighbourhood.path, date)
+    require_an_agent(brief, neighbourhood.path)
     if brief.neighbourhood != name:
         raise InputError(f"{neighbourhood.path}: name: has changed since the server started; restart it")
     if brief.day.start <= now < brief.day.end:
@@ -30,7 +31,7 @@ def with_earlier_results(brief: Brief, archive: Archive) -> Brief:
     """Adds each home's commits for the day, back to the last that it confirmed, and the plan that it last had alone."""
     standing_kw: dict[str, list[list[float]]] = {}
     alone_kw: dict[str, list[float]] = {}
-    unsettled = set(brief.home_ids)
+    unsettled = set(brief.agent_ids)
     for row in archive.negotiations(brief.neighbourhood, brief.day.date).rows:
         if unsettled and (result := archive.result(row.id)) and result.slots == brief.day.labels:
             for home in sorted(unsettled & result.homes.keys()):

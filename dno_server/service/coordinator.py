@@ -43,7 +43,7 @@ class Coordinator:
         clock: Callable[[], float],
     ) -> None:
         self.neighbourhood, self.name = neighbourhood, neighbourhood.settings.name
-        self.inbox = Inbox(self.name, [home.id for home in neighbourhood.layout.homes], metrics)
+        self.inbox = Inbox(self.name, [home.id for home in neighbourhood.settings.agents], metrics)
         self.operator = Operator(self.name)
         self.trouble: str | None = None
         self.unstored_failures: dict[str, str] = {}
@@ -51,7 +51,7 @@ class Coordinator:
         self._archive, self._ledger, self._link, self._metrics, self._clock = archive, ledger, link, metrics, clock
         self._held = False
         self._taking_up: str | None = None
-        self._home_ids: list[str] = []
+        self._position_of: dict[str, int] = {}
         self._sync_at = self._renew_at = self._timetable_at = 0.0
         self._linked_at = time.monotonic()
 
@@ -117,7 +117,7 @@ class Coordinator:
                 self._metrics.messages.labels(self.name, "sent").inc()
                 self._link.publish(effect)
             case RoundClosed(negotiation, record):
-                self._ledger.log_round(negotiation, self._home_ids, record)
+                self._ledger.log_round(negotiation, self._position_of, record)
                 self._metrics.round_seconds.labels(self.name).observe(record.seconds)
             case ResultReached(negotiation, result, ends_running):
                 self._ledger.store_result(negotiation, result)
@@ -167,14 +167,14 @@ class Coordinator:
 
     def _take_up(self, row: NegotiationRow) -> None:
         ticket = self._archive.ticket(row)
-        self.inbox.home_ids |= set(ticket.brief.home_ids)
+        self.inbox.home_ids |= set(ticket.brief.agent_ids)
         if result := self._archive.result(row.id):
             self.operator.deliver(ticket, result)
         else:
             doing = f"resuming after round {row.rounds}" if row.rounds else "starting"
             log.info("%s: %s: %s, for %s", self.name, row.id, doing, row.date)
-            self._home_ids = ticket.brief.home_ids
-            if offline := [home for home in self._home_ids if not self.operator.online.get(home)]:
+            self._position_of = ticket.brief.position_of
+            if offline := [home for home in ticket.brief.agent_ids if not self.operator.online.get(home)]:
                 log.info("%s: waiting for homes that are not connected: %s", self.name, first_few(offline))
             self.operator.open(ticket, self._archive.logged_answers(row.id))
 

@@ -86,11 +86,16 @@ class Archive:
         return self._slice(query.where(OfferRow.round.in_(rounds)).order_by(OfferRow.round), limit, offset)
 
     def logged_answers(self, negotiation: str) -> Iterator[Answers]:
-        """What came back in each logged round, for resuming."""
+        """What came back in each logged round, for resuming. Customers without an agent are not logged."""
+        brief = Brief.model_validate_json(self._document(DocumentRow.brief, negotiation) or "")
         number = 0
         while rows := self.offers_of_round(negotiation, number, limit=2**30, offset=0).rows:
-            fields = ("offer_kw", "answered", "uncoordinated", "present")
-            yield Answers(*(np.array([getattr(row, field) for row in rows]) for field in fields))
+            offer_kw = np.zeros((len(brief.home_ids), brief.day.slot_count))
+            flags = np.zeros((3, len(offer_kw)), dtype=bool)
+            for row in rows:
+                offer_kw[row.position] = row.offer_kw
+                flags[:, row.position] = row.answered, row.uncoordinated, row.present
+            yield Answers(offer_kw, *flags)
             number += 1
 
     def holder(self, neighbourhood: str, now: float) -> str | None:

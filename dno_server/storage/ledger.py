@@ -86,7 +86,7 @@ class Ledger:
         with self._database.transaction(writes=True) as session:
             session.execute(sa.delete(LeaseRow).filter_by(neighbourhood=neighbourhood, holder=self._holder))
 
-    def log_round(self, negotiation: str, home_ids: list[str], record: RoundRecord) -> None:
+    def log_round(self, negotiation: str, position_of: dict[str, int], record: RoundRecord) -> None:
         with self._advancing(negotiation) as (session, row):
             if row.committed_at or session.get(RoundRow, (negotiation, record.number)):
                 raise NotOurs("another server has logged this round")
@@ -108,7 +108,7 @@ class Ledger:
                     "dual_price": asked.dual_price[h] if asked else None,
                     "rho": float(asked.rho[h]) if asked else None,
                 }
-                for h, home in enumerate(home_ids)
+                for home, h in position_of.items()
             ]
             session.execute(sa.insert(OfferRow), offers)
 

@@ -36,7 +36,9 @@ def central(
         }
         before = {"uncoordinated_objective": alone.objective, "uncoordinated_balancing_cost": alone.balancing_cost}
         search = {"bound": found.bound, "optimal": found.optimal, "seconds": found.seconds}
-        write_json(json_file, figures | before | search | {"slots": street.brief.day.labels, "homes": homes})
+        others = {home: street.brief.forecast_kw[home] for home in street.brief.home_ids if home not in homes}
+        schedules = {"slots": street.brief.day.labels, "homes": homes, "others": others}
+        write_json(json_file, figures | before | search | schedules)
     print(f"Objective       {best.objective:.2f} (alone {alone.objective:.2f})")
     print(f"Balancing cost  {best.balancing_cost:.2f} (alone {alone.balancing_cost:.2f})")
     print(f"Bound           {'none' if found.bound is None else f'{found.bound:.2f}, on the linearised feeder'}")

@@ -66,9 +66,7 @@ def gather(street: Street, on_round: OnRound) -> tuple[Run, dict[str, Any]]:
         "global": _without_homes(run.result),
         "individual": _without_homes(individual),
         "rounds": [each.summary.model_dump(exclude={"total_kw", "seconds"}) for each in rounds],
-        "sections": [
-            each.model_dump() for each in representative_sections(view_feeder(brief.layout, run.result).sections)
-        ],
+        "sections": [each.model_dump() for each in representative_sections(view_feeder(brief, run.result).sections)],
         "sweep": [asdict(point) for point in schedules.sweep()],
         "bills": [
             {
@@ -93,7 +91,7 @@ def gather(street: Street, on_round: OnRound) -> tuple[Run, dict[str, Any]]:
 
 
 def _without_homes(result: Result) -> dict[str, Any]:
-    return result.model_dump(exclude={"homes"})
+    return result.model_dump(exclude={"homes", "others"})
 
 
 def _battery(home: Household, schedule: Schedule) -> dict[str, list[float]] | None:

@@ -33,11 +33,10 @@ class Schedules:
 
     def __init__(self, brief: Brief, result: Result) -> None:
         self._incentives, self._result, self._objective = brief.incentives, result, Objective(brief)
-        homes = [result.homes[home] for home in brief.home_ids]
-        self._alone = self._objective.assess(np.array([home.uncoordinated_kw for home in homes]))
-        self._agreed = self._objective.assess(np.array([home.agreed_kw for home in homes]))
-        self._home_ids = brief.home_ids
-        self._took_part = ~np.isin(brief.home_ids, result.absent)
+        self._alone = self._objective.assess(result.net_kw(brief.home_ids, agreed=False))
+        self._agreed = self._objective.assess(result.net_kw(brief.home_ids, agreed=True))
+        self._position_of = brief.position_of
+        self._took_part = brief.has_agent & ~np.isin(brief.home_ids, result.absent)
 
     def sweep(self) -> list[SweepPoint]:
         """With an unlimited rebate share, since only then does w move the total."""
@@ -49,9 +48,8 @@ class Schedules:
             incentives = self._incentives.model_copy(update={"strictness": strictness, "rebate_share": "unlimited"})
             import_gap, feed_in_gap = price_gaps(at_unit_prices, incentives, self._alone.flow, self._agreed.flow)
             reward, penalty, feed_in_reward = map(_mean_of_positive, (-import_gap, import_gap, feed_in_gap))
-            bills = float(self._settle(incentives).bills.sum())
-            profit = market.profit(bills, self._agreed.flow.total_kw)
-            points.append(SweepPoint(strictness, reward, penalty, feed_in_reward, bills, profit))
+            seen = figures(self._objective, self._agreed, self._settle(incentives).bills)
+            points.append(SweepPoint(strictness, reward, penalty, feed_in_reward, seen.bills, seen.profit))
         return points
 
     def with_individual_incentives(self) -> Result:
@@ -65,7 +63,7 @@ class Schedules:
                     "bill": float(settlement.bills[h]),
                 }
             )
-            for h, home in enumerate(self._home_ids)
+            for home, h in self._position_of.items()
         }
         agreed = figures(self._objective, self._agreed, settlement.bills)
         return self._result.model_copy(

@@ -81,7 +81,7 @@ class _NoServer(RunFailed):
 @contextmanager
 def live_street(folder: Path, brief: Brief, broker_url: str | None = None) -> Iterator[LiveStreet]:
     """Starts everything, waits until every home is connected, and stops everything afterwards."""
-    if len(brief.home_ids) > MAX_PROCESSES:
+    if len(brief.agent_ids) > MAX_PROCESSES:
         raise InputError(f"--transport mqtt starts a process a home, at most {MAX_PROCESSES}; use --transport memory")
     if broker_url and not _accepts(broker := Broker.parse(broker_url)):
         raise RunFailed(f"nothing answers at {broker}")
@@ -105,7 +105,7 @@ def live_street(folder: Path, brief: Brief, broker_url: str | None = None) -> It
         port, link = free_port(), f"--broker={broker_url}"
         operator = (f"--config={folder / 'operator.toml'}", f"--database={scratch / 'rounds.db'}", f"--port={port}")
         children.start("the server", "dno_server", "serve", *operator, link)
-        state_folders = {home: scratch / f"home-{number}" for number, home in enumerate(brief.home_ids)}
+        state_folders = {home: scratch / f"home-{number}" for number, home in enumerate(brief.agent_ids)}
         for home, state in state_folders.items():
             own = (
                 f"--config={home_file(folder, home)}",

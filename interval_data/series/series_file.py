@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict
 from interval_data.files.cells.units import check_unit
 from interval_data.settings.fields import Settings, TimeZone
 
-Quantity = Literal["power", "price"]  # mean kW, or the currency's minor unit per kWh
+Quantity = Literal["power", "price", "voltage"]  # mean kW, the currency's minor unit per kWh, or V
 
 
 def _column_name(value: object) -> object:

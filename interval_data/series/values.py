@@ -26,6 +26,7 @@ __all__ = [
     "SeriesFile",
     "column_names",
     "covered_dates",
+    "overall_mean",
     "typical_day",
     "values_on",
     "values_or_forecast",
@@ -119,6 +120,12 @@ def values_or_forecast(series: Series, day: Day, folder: Path) -> DayValues:
     forecast = typical_day(series, day, folder)
     warning = f"{series.file}: does not cover {day.date}, so that day is forecast from the average of earlier days"
     return DayValues(forecast.values, [warning, *forecast.warnings])
+
+
+def overall_mean(series: Series, folder: Path, time_zone: str, quantity: Quantity) -> float:
+    """The mean of all its values, for where no day is at hand."""
+    values = load(series, folder, time_zone, quantity).timeline.values if isinstance(series, SeriesFile) else series
+    return float(np.nanmean(values))
 
 
 def covered_dates(series_file: SeriesFile, folder: Path, time_zone: str) -> tuple[dt.date, dt.date]:

@@ -66,7 +66,7 @@ def served(folders, broker_url, database_url, tokens=None, server_id="test", **s
 def agents(folder, broker_url, without=()):
     """Yields each home's state."""
     settings = Neighbourhood.load(folder / "operator.toml").settings
-    states = {home.id: AgentState() for home in settings.homes if home.id not in without}
+    states = {home.id: AgentState() for home in settings.agents if home.id not in without}
     stop = threading.Event()
     with ExitStack() as stack:
         for home, state in states.items():

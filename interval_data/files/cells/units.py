@@ -9,7 +9,7 @@ from typing import Literal
 @dataclass(frozen=True)
 class Unit:
     name: str
-    kind: Literal["power", "energy", "price", "other"]
+    kind: Literal["power", "energy", "price", "voltage", "other"]
     factor: float
 
     @property
@@ -19,6 +19,7 @@ class Unit:
 
 KW = Unit("kW", "power", 1.0)
 KWH = Unit("kWh", "energy", 1.0)
+VOLTS = Unit("V", "voltage", 1.0)
 CENTS_PER_KWH = Unit("c/kWh", "price", 1.0)
 DOLLARS_PER_MWH = Unit("$/MWh", "price", 0.1)
 _ELECTRIC = {

@@ -70,13 +70,15 @@ def _offers(channels: list[Channel]) -> list[tuple[str, Terms]]:
 
 def _main_series(channels: list[Channel], quantity: Quantity | None, prefix: str) -> tuple[str, Terms]:
     """The one series that can be meant when none is named."""
-    if quantity != "price" and (net := _net(channels)):
+    if quantity in ("power", None) and (net := _net(channels)):
         return _describe(net), net
     prices = [c for c in channels if (c.unit.quantity == "price" if c.unit else names_price(c.name))]
     powers = [c for c in channels if c.unit and c.unit.quantity == "power"]
     unknown = [c for c in channels if not c.unit and not names_price(c.name) and "cost" not in c.name.lower()]
     fitting = prices or unknown if quantity == "price" else powers + unknown or (prices if quantity is None else [])
-    for candidates in (channels, [c for c in channels if c.preferred and quantity != "power"], fitting):
+    if quantity == "voltage":
+        fitting = [c for c in channels if c.unit and c.unit.name == "v"] or unknown
+    for candidates in (channels, [c for c in channels if c.preferred and quantity in ("price", None)], fitting):
         if len(candidates) == 1:
             return _describe([(1, candidates[0])]), [(1, candidates[0])]
     names = [prefix + channel.name for channel in channels]

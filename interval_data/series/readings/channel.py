@@ -8,7 +8,7 @@ import numpy as np
 
 from interval_data.arrays import Floats
 from interval_data.files.cells.dates import DAY_SECONDS
-from interval_data.files.cells.units import CENTS_PER_KWH, KW, KWH, Unit, find_unit, names_price
+from interval_data.files.cells.units import CENTS_PER_KWH, KW, KWH, VOLTS, Unit, find_unit, names_price
 from interval_data.problems import InputError
 from interval_data.series.formats.source import Channel, Readings, Source
 from interval_data.series.readings.clock import Placed, place, without_repeats
@@ -54,7 +54,7 @@ def channel_timeline(channel: Channel, request: Request, findings: Findings) -> 
     cumulative = _is_cumulative(channel, readings, unit, request, findings)
     findings.unit = unit = unit or _assumed_unit(channel, readings, cumulative, request, findings)
     if unit.kind == "other" or request.quantity not in (None, unit.quantity):
-        wanted = "a price" if request.quantity == "price" else "power or energy"
+        wanted = f"a {request.quantity}" if request.quantity in ("price", "voltage") else "power or energy"
         raise InputError(f"{channel.name!r} is in {unit.name}, but {wanted} is needed; check `column` and `unit`")
     if cumulative and unit.kind != "energy":
         raise InputError(f"a `cumulative` counter is in Wh, kWh or MWh, not {unit.name}; set `unit`")
@@ -87,6 +87,8 @@ def _stated_unit(channel: Channel, readings: Readings, request: Request, finding
                 raise InputError("a NEM12 file states its own units; leave out `unit`")
             findings.warnings.append(f"the file says {channel.unit.name}, but is read in {given.name} as `unit` says")
         return given
+    if request.quantity == "voltage" and (not channel.unit or channel.unit.name == "v"):
+        return VOLTS
     if channel.unit:
         return channel.unit
     wanted = request.quantity or ("price" if names_price(channel.name) else "power")

@@ -33,6 +33,25 @@ def random_layout():
 
 
 @pytest.fixture
+def mixed_layout(random_layout):
+    """The same with neutral ratings, and with homes on two phases and homes that absorb while exporting."""
+
+    def build(seed: int, power_factors=(1.0, 0.95, 0.8)) -> Layout:
+        layout, rng = random_layout(seed, power_factors), np.random.default_rng(seed)
+        homes = [
+            home.model_copy(
+                update={"export_power_factor": rng.choice(power_factors)}
+                | ({"phase": ("ab", "bc", "ca")[h % 3], "between_phases": h % 4 == 0} if h % 2 == 0 else {})
+            )
+            for h, home in enumerate(layout.homes)
+        ]
+        lines = [line.model_copy(update={"neutral_limit_a": 50}) for line in layout.lines]
+        return layout.model_copy(update={"homes": homes, "lines": lines})
+
+    return build
+
+
+@pytest.fixture
 def one_line():
     """One home on phase a, at the end of a resistive line from a 230 V source."""
 

@@ -73,6 +73,41 @@ def test_sensitivities_follow_finite_differences(random_layout, seed, direction,
     assert error[[power_factor == 1 or row.kind in binding for row in limits.rows]].max() < 0.12
 
 
+@pytest.mark.parametrize("power_factor", [1.0, 0.9])
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("seed", range(3))
+def test_sensitivities_hold_for_two_phase_homes_and_for_export(mixed_layout, seed, direction, power_factor):
+    network = Network(mixed_layout(seed, power_factors=[power_factor]))
+    limits = Limits(network)
+    # Light loads, since absorbing nearly cancels the rise in voltage and leaves mostly second-order terms.
+    net_kw = direction * np.random.default_rng(seed).uniform(1, 2, (14, 1))
+    flow = network.solve(net_kw)
+    measured = (limits.overload(network.solve(net_kw + STEP_KW * np.eye(14))) - limits.overload(flow)) / STEP_KW
+    predicted = limits.per_kw(np.arange(len(limits.rows))) * network.amps_scale(flow)[:, 0]
+    error = np.abs(predicted - measured).max(1) / np.maximum(np.abs(measured).max(1), 1e-6)
+    binding = ("current", "min_voltage") if direction > 0 else ("reverse_current", "max_voltage")
+    assert error[[row.kind in binding for row in limits.rows]].max() < 0.12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_neutral_is_read_whole_and_its_slope_is_right(mixed_layout, seed):
+    network = Network(mixed_layout(seed, power_factors=[1.0]))
+    limits = Limits(network)
+    net_kw = np.random.default_rng(seed).uniform(-6, 6, (14, 1))
+    flow, stepped = network.solve(net_kw), network.solve(net_kw + STEP_KW * np.eye(14))
+    overload = limits.overload(flow)[:, 0]
+    loaded = np.flatnonzero(np.abs(flow.neutral_a[:, 0]) > 5)
+    assert len(loaded) > 2
+    for section in loaded:
+        rows = [n for n, row in enumerate(limits.rows) if (row.kind, row.index) == ("neutral_current", section)]
+        worst = rows[overload[rows].argmax()]
+        assert limits.reading_at(worst, overload[worst]) == approx(abs(flow.neutral_a[section, 0]))
+        measured_a = (np.abs(stepped.neutral_a[section]) - abs(flow.neutral_a[section, 0])) / STEP_KW
+        predicted_a = 50 * limits.per_kw(np.array([worst]))[0] * network.amps_scale(flow)[:, 0]
+        # The nearest direction is at most 15° off, which is 0.26 of the 4.2 A that a kW takes.
+        assert predicted_a == approx(measured_a, abs=1.3)
+
+
 def test_sensitivities_come_in_the_order_asked_for(random_layout):
     network = Network(random_layout(0))
     limits = Limits(network)

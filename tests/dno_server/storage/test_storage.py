@@ -38,7 +38,7 @@ class Store:
     def whole(self, day, result=None):
         negotiation = self.ledger.create(day.brief)
         for record in day.records:
-            self.ledger.log_round(negotiation, day.brief.home_ids, record)
+            self.ledger.log_round(negotiation, day.brief.position_of, record)
         self.ledger.store_result(negotiation, result or day.result)
         return negotiation
 
