@@ -37,6 +37,8 @@ class Brief(BaseModel):
     """The earlier commits for this day that each home may be following until a new one reaches it."""
     source_voltage_v: list[float] = []
     """In each slot. Empty means the layout's nominal voltage."""
+    loss_price: list[float] = []
+    """In each slot. Empty means none, as in the first release, whose briefs must replay as they ran."""
     phase_left_out: list[str] = []
     """The homes that count as three-phase only because their phase was not given."""
     warnings: list[str] = []
@@ -93,7 +95,10 @@ class Brief(BaseModel):
             self.purchase_cost,
         )
 
-    def with_options(self, scheme: Scheme | None = None, method: Method | None = None) -> "Brief":
+    def with_options(
+        self, scheme: Scheme | None = None, method: Method | None = None, loss_price: float | None = None
+    ) -> "Brief":
         incentives = self.incentives.model_copy(update={"scheme": scheme or self.incentives.scheme})
         negotiation = self.negotiation.model_copy(update={"method": method or self.negotiation.method})
-        return self.model_copy(update={"incentives": incentives, "negotiation": negotiation})
+        by_slot = self.loss_price if loss_price is None else [loss_price] * self.day.slot_count
+        return self.model_copy(update={"incentives": incentives, "negotiation": negotiation, "loss_price": by_slot})

@@ -7,6 +7,8 @@ import numpy as np
 from interval_data.arrays import Floats
 from protocol.tariff import Tariff
 
+_LOSS_MARGIN = 0.1
+
 
 def base_price(purchased_kw: Floats, cost_quadratic: float, cost_linear: float, markup: float) -> Floats:
     """(1): the marginal day-ahead cost, marked up."""
@@ -31,6 +33,16 @@ class Market:
         gap_kw = total_kw - self.purchased_kw
         cost: Floats = np.maximum(self.shortfall_price * gap_kw, -self.surplus_price * gap_kw).sum(-1)
         return cost * self.tariff.slot_hours
+
+    def price_scale(self, bill_weight: float) -> float:
+        """What moving a kWh is typically worth. Step sizes follow it, so the currency does not matter."""
+        tariff, balancing = self.tariff, (self.shortfall_price + self.surplus_price).mean() / 2
+        bills = bill_weight * (np.abs(tariff.import_price - tariff.feed_in_price).mean() + tariff.import_price.std())
+        return float(balancing + bills / 4) or 1.0
+
+    def default_loss_price(self, bill_weight: float) -> Floats:
+        """A kWh lost saves its surplus price where too much was bought. A little more makes it a cost even there."""
+        return self.surplus_price + _LOSS_MARGIN * self.price_scale(bill_weight)
 
     def profit(self, income: float, total_kw: Floats) -> float | None:
         """(6). Unknown if the day-ahead cost is."""

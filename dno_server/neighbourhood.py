@@ -90,7 +90,7 @@ def load_brief(path: Path, date: dt.date) -> Brief:
         problems.raise_any()
     cost = purchase_cost(given["purchased_kw"], quadratic, linear, market.cost_fixed, day.slot_hours)
     del given["own_generation_kw"]
-    return Brief.model_validate(
+    brief = Brief.model_validate(
         {key: values.tolist() for key, values in given.items()}
         | {
             "neighbourhood": settings.name,
@@ -105,6 +105,8 @@ def load_brief(path: Path, date: dt.date) -> Brief:
             "warnings": problems.warnings,
         }
     )
+    brief.loss_price = brief.market().default_loss_price(settings.negotiation.bill_weight).tolist()
+    return brief.with_options(loss_price=settings.negotiation.loss_price)
 
 
 def require_an_agent(brief: Brief, path: Path) -> None:

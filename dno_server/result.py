@@ -30,7 +30,8 @@ class Figures(BaseModel):
     total_kw: list[float] = Field(description="What the source supplies, with losses.")
     within_limits: bool
     balancing_cost: float
-    objective: float = Field(description="Balancing cost plus bill_weight times the bills at base prices.")
+    loss_cost: float = Field(default=0, description="The losses at loss_price. It steers the plan; nobody pays it.")
+    objective: float = Field(description="Balancing cost, loss cost, and bill_weight times the bills at base prices.")
     peak_kw: float
     peak_to_average: float | None = Field(description="Null if the feeder exports on average.")
     losses_kwh: float

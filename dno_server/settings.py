@@ -6,7 +6,16 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationInfo, field_validator
 
 from interval_data.series.values import Series, SeriesFile
-from interval_data.settings.fields import MAX_HOME_KW, MAX_ROUNDS, ClockTime, Fraction, Name, Settings, TimeZone
+from interval_data.settings.fields import (
+    MAX_HOME_KW,
+    MAX_PRICE,
+    MAX_ROUNDS,
+    ClockTime,
+    Fraction,
+    Name,
+    Settings,
+    TimeZone,
+)
 
 MAX_HOMES = 5000
 MAX_LINES = 20_000
@@ -49,6 +58,7 @@ class MarketSettings(Settings):
 
 class NegotiationSettings(Settings):
     bill_weight: float = Field(default=0.1, ge=0, le=1000)
+    loss_price: float | None = Field(default=None, ge=0, le=MAX_PRICE)
     method: Annotated[Method, BeforeValidator(_lower)] = "annealed"
     max_rounds: int | None = Field(default=None, ge=1, le=MAX_ROUNDS)
     opening_timeout_s: float = Field(default=30, gt=0, le=3600)

@@ -12,6 +12,7 @@ import numpy as np
 
 from dno_server.optimisation.objective import Assessment, Objective
 from feeder_sim.folder import Street
+from feeder_sim.loss_planes import LossPlanes
 from hems_agent.devices.appliance import Appliance
 from hems_agent.planner.exact import plan_alone
 from hems_agent.planner.household import Household, Plan
@@ -19,7 +20,7 @@ from hems_agent.planner.model import HomeModel
 from hems_agent.planner.program import Program, Solution
 from interval_data.arrays import Floats
 
-_RELAXED_SOLVES = 3
+_RELAXED_SOLVES, _MAX_RELAXED_SOLVES = 3, 30
 _SETTLING_SOLVES = 4
 _ATTEMPTS = 4
 _WATCHED_FROM = -0.3
@@ -53,7 +54,9 @@ def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.
     model = _Linearised(objective, net_kw, deadline=began + time_limit_s)
     uncoordinated = best = model.at
     best_plans, bound, optimal = list(plans), None, False
-    for _ in range(_RELAXED_SOLVES):
+    for number in range(_MAX_RELAXED_SOLVES):
+        if number >= _RELAXED_SOLVES and (model.losses.close or model.seconds_left < 0.8 * time_limit_s):
+            break
         model.solve(list(homes), model.seconds_left, solve_relaxation=True)
     possible = model.at.worst_overload < _HOPELESS
     for attempt in range(_ATTEMPTS):
@@ -96,6 +99,7 @@ class _Linearised:
     def __init__(self, objective: Objective, net_kw: Floats, deadline: float) -> None:
         self._objective, self._deadline = objective, deadline
         self.at = objective.assess(net_kw)
+        self.losses = LossPlanes(objective, self.at.flow)
         self._margin = np.zeros((len(self.at.overload), 1))
         self._watched = np.zeros_like(self.at.overload, dtype=bool)
         self._watch()
@@ -125,17 +129,19 @@ class _Linearised:
         )
         models = [HomeModel(program, home, weighted, np.ones(home.day.slot_count, dtype=bool)) for home in homes]
         imported, exported = np.array([m.imported for m in models]), np.array([m.exported for m in models])
-        self._add_balancing(program, imported, exported)
+        balance = self._add_balancing(program, imported, exported)
+        self.losses.add_to(program, imported, exported, balance)
         self._add_limits(program, imported, exported, hard)
         if seconds <= 0 or not (solution := program.solve(time_limit=seconds, **options)):
             return None
         net_kw = self.at.flow.net_kw.copy()
         net_kw[objective.has_agent] = solution.values[imported] - solution.values[exported]
         self.at = objective.assess(net_kw)
+        self.losses.touch(self.at.flow)
         self._watch()
         return solution, [model.plan(solution.values) for model in models]
 
-    def _add_balancing(self, program: Program, imported: np.ndarray, exported: np.ndarray) -> None:
+    def _add_balancing(self, program: Program, imported: np.ndarray, exported: np.ndarray) -> np.ndarray:
         market, flow, free = self._objective.market, self.at.flow, self._objective.has_agent
         supply = self._objective.network.marginal_supply(flow)[free]
         wanted_kw = market.purchased_kw - flow.total_kw + (supply * flow.net_kw[free]).sum(0)
@@ -144,6 +150,7 @@ class _Linearised:
         program.add(balance, exported, -supply)
         for price, sign in ((market.shortfall_price, -1), (market.surplus_price, 1)):
             program.add(balance, program.variables(len(price), cost=price * market.tariff.slot_hours), sign)
+        return balance
 
     def _add_limits(self, program: Program, imported: np.ndarray, exported: np.ndarray, hard: bool) -> None:
         worst = program.variables(1, upper=0 if hard else np.inf, cost=self._objective.overload_price / 100)

@@ -19,8 +19,10 @@ class Street:
     homes: list[Household]
     """Those with an agent."""
 
-    def with_options(self, scheme: Scheme | None = None, method: Method | None = None) -> "Street":
-        return Street(self.brief.with_options(scheme, method), self.homes)
+    def with_options(
+        self, scheme: Scheme | None = None, method: Method | None = None, loss_price: float | None = None
+    ) -> "Street":
+        return Street(self.brief.with_options(scheme, method, loss_price), self.homes)
 
 
 def home_file(folder: Path, home_id: str) -> Path:

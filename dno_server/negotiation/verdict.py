@@ -101,6 +101,7 @@ def figures(objective: Objective, at: Assessment, bills: Floats) -> Figures:
         total_kw=total_kw.tolist(),
         within_limits=at.within_limits,
         balancing_cost=at.balancing_cost,
+        loss_cost=at.loss_cost,
         objective=at.objective,
         peak_kw=total_kw.max(),
         peak_to_average=total_kw.max() / total_kw.mean() if total_kw.mean() > 1e-9 else None,  # (33)

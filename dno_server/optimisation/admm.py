@@ -30,7 +30,9 @@ class Admm:
         give = self._book.present / rho
         wish_kw = offers.flow.net_kw + self.dual_price * give[:, None]
         ceiling = _MAX_PRICE_SCALES * self._objective.price_scale
-        self.dual_price = np.clip(self.step(self._objective, offers, wish_kw, give), -ceiling, ceiling)
+        losses = self._objective.loss_slope(offers.flow)  # a linear cost only shifts the wishes
+        prices = losses + self.step(self._objective, offers, wish_kw - losses * give[:, None], give)
+        self.dual_price = np.clip(prices, -ceiling, ceiling)
         previous_kw, self.target_kw = self.target_kw, wish_kw - self.dual_price * give[:, None]
         return Residuals(
             float(np.linalg.norm(offers.flow.net_kw - self.target_kw)),

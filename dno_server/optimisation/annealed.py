@@ -127,8 +127,9 @@ class _Annealing:
         """From where ADMM ended, even slightly outside the limits: the homes know the cheapest remedy."""
         choice = self._progress.choice(self._book.latest)
         for _ in range(rounds):
-            net_kw, bands = choice.assessment.flow.net_kw, marginal_bands(self._objective, choice.assessment)
-            yield Questions("finishing", self._everyone, choice.rounds, net_kw, 0 * net_kw, 0 * net_kw[:, 0], bands)
+            flow, bands = choice.assessment.flow, marginal_bands(self._objective, choice.assessment)
+            losses, rho = self._objective.loss_slope(flow), np.zeros(self._book.home_count)
+            yield Questions("finishing", self._everyone, choice.rounds, flow.net_kw, losses, rho, bands)
             before = self._progress.still_valid(choice)
             self._progress.latest = choice = choose(self._objective, self._book, before)
             gain = before.assessment.objective - choice.assessment.objective

@@ -70,6 +70,7 @@ class _Search:
         self._row[options.home[chosen]] = chosen
         self._supply = objective.network.marginal_supply(at.flow)
         self._scale = objective.network.amps_scale(at.flow)
+        self._cost = options.own_cost(objective.loss_slope(at.flow))
         self._total_kw = at.flow.total_kw
         limits = objective.near_limits(at)
         self._per_kw = objective.limits.per_kw(limits).T.copy()
@@ -97,7 +98,7 @@ class _Search:
         for _ in range(_MAX_PASSES):
             change_kw = self._options.kw - self._options.kw[self._row[homes]]
             supplied_kw = change_kw * self._supply[homes]
-            linear = self._options.bill - self._options.bill[self._row[homes]]
+            linear = self._cost - self._cost[self._row[homes]]
             if (self._overload > 0).any():
                 slopes = self._scale * (self._per_kw @ self._penalty_slope(self._overload))
                 linear += (slopes[homes] * change_kw).sum(1)
@@ -132,7 +133,7 @@ class _Search:
         homes = options.home[moves]
         change_kw = options.kw[moves] - options.kw[self._row[homes]]
         supplied_kw = (change_kw * self._supply[homes]).sum(1)
-        change = self._balancing_change(supplied_kw) + (options.bill[moves] - options.bill[self._row[homes]]).sum(1)
+        change = self._balancing_change(supplied_kw) + (self._cost[moves] - self._cost[self._row[homes]]).sum(1)
         steepest = np.abs(self._per_kw[np.unique(homes)]).max(0)
         touched = np.flatnonzero(steepest)
         overload = self._overload[touched]

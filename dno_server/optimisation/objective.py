@@ -1,4 +1,4 @@
-"""How good a set of schedules is: the objective (8), by the full AC load flow, with limits first."""
+"""How good a set of schedules is: the objective (8) and the price of losses, by the full AC load flow, limits first."""
 
 from dataclasses import dataclass
 
@@ -21,6 +21,7 @@ class Assessment:
     within_limits: bool
     worst_overload: float
     balancing_cost: float
+    loss_cost: float
     objective: float
     penalty: float
 
@@ -37,13 +38,8 @@ class Objective:
         self.limits = Limits(self.network)
         self.bill_weight = brief.negotiation.bill_weight
         self.has_agent = brief.has_agent
-        tariff = market.tariff
-        balancing = (market.shortfall_price + market.surplus_price).mean() / 2
-        bills = self.bill_weight * (
-            np.abs(tariff.import_price - tariff.feed_in_price).mean() + tariff.import_price.std()
-        )
-        self.price_scale = float(balancing + bills / 4) or 1.0
-        """What moving a kWh is typically worth. Step sizes follow it, so the currency does not matter."""
+        self.loss_price = np.array(brief.loss_price or [0.0] * brief.day.slot_count)
+        self.price_scale = market.price_scale(self.bill_weight)
         self.overload_price = 1e5 * self.price_scale * len(brief.home_ids)
 
     def assess(self, net_kw: Floats) -> Assessment:
@@ -53,15 +49,22 @@ class Objective:
         by_slot = overload.max(0, initial=0)
         worst = float(by_slot.max())
         balancing_cost = float(self.market.balancing_cost(flow.total_kw))
+        loss_cost = float(self.loss_price @ flow.loss_kw) * self.market.tariff.slot_hours
         return Assessment(
             flow,
             overload,
             within_limits,
             worst,
             balancing_cost,
-            balancing_cost + self.bill_weight * self.bills(net_kw),
+            loss_cost,
+            balancing_cost + loss_cost + self.bill_weight * self.bills(net_kw),
             0 if within_limits else self.overload_price * (worst + OTHER_SLOTS_WEIGHT * float(by_slot.sum())),
         )
+
+    def loss_slope(self, flow: Flow) -> Floats:
+        """What the losses of one more kWh cost, at each home and in each slot."""
+        slope: Floats = self.loss_price * (self.network.marginal_supply(flow) - 1)
+        return slope
 
     def bills(self, net_kw: Floats) -> float:
         """At base prices, of the homes with an agent."""

@@ -65,4 +65,10 @@ class Options:
         self.home = np.repeat(homes, [len(rounds) for rounds, _ in offers])
         self.round = np.concatenate([np.zeros(0, dtype=int), *(rounds for rounds, _ in offers)])
         self.kw = np.vstack([book.uncoordinated_kw[:0], *(kw for _, kw in offers)])
-        self.bill = objective.bill_weight * objective.market.tariff.bill(self.kw)
+        self._bill = objective.bill_weight * objective.market.tariff.bill(self.kw)
+        self._slot_hours = objective.market.tariff.slot_hours
+
+    def own_cost(self, loss_slope: Floats) -> Floats:
+        """The part of the objective that each offer bears alone: its weighted bill, and its losses."""
+        cost: Floats = self._bill + (loss_slope[self.home] * self.kw).sum(1) * self._slot_hours
+        return cost

@@ -6,6 +6,7 @@ The dual is smoothed: at prices y a home weighs offer k by exp(−(bill_k + y·u
     maximise  Σ_h −temperature · log Σ_k exp(−(bill_hk + y·use_hk) / temperature) − y·room
 
 y prices the total, within −surplus_price and shortfall_price, and each watched limit, from zero up.
+An offer's bill includes the price of its losses.
 A pull towards the last y keeps the prices calm while offers are few.
 """
 
@@ -51,9 +52,11 @@ class Relaxation:
         supply, scale = objective.network.marginal_supply(at.flow), objective.network.amps_scale(at.flow)
         excess = np.vstack([at.flow.total_kw - market.purchased_kw, at.overload[rows[1:] - 1]])
         norms = np.append(book.home_count**0.5, np.linalg.norm(per_kw, axis=1))[:, None]
+        losses = objective.loss_slope(at.flow)
         offers = _Weigher(
             Options(objective, book, book.latest),
             at.flow.net_kw,
+            losses,
             market.tariff.slot_hours,
             temperature * objective.price_scale,
         )
@@ -81,13 +84,13 @@ class Relaxation:
         self._prices[rows], dual_price = unpack(best)
         _, shift_kw, weights = offers.weigh(dual_price)
         self._net_kw = at.flow.net_kw + shift_kw
-        return Mix(self._net_kw, dual_price, offers.heaviest(weights, book.latest))
+        return Mix(self._net_kw, dual_price + losses, offers.heaviest(weights, book.latest))
 
 
 class _Weigher:
     """The offers as shifts from a given schedule, padded to the same number for each home."""
 
-    def __init__(self, options: Options, net_kw: Floats, hours: float, temperature: float) -> None:
+    def __init__(self, options: Options, net_kw: Floats, loss_slope: Floats, hours: float, temperature: float) -> None:
         place = np.arange(len(options.home)) - np.searchsorted(options.home, options.home)
         shape = (len(net_kw), place.max(initial=0) + 1)
         self._temperature = temperature / hours
@@ -98,7 +101,8 @@ class _Weigher:
         )
         self._bill[:, 0] = 0  # an absent home stays where it is
         self._shift_kw[options.home, place] = options.kw - net_kw[options.home]
-        self._bill[options.home, place], self._round[options.home, place] = options.bill / hours, options.round
+        self._bill[options.home, place] = options.own_cost(loss_slope) / hours
+        self._round[options.home, place] = options.round
 
     def weigh(self, dual_price: Floats) -> tuple[float, Floats, Floats]:
         """The homes' part of the dual, each home's mean shift, and the weights."""

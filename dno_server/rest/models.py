@@ -12,7 +12,7 @@ from dno_server.optimisation.questions import Phase
 from dno_server.result import Result, Status
 from dno_server.settings import Method, Scheme
 from dno_server.storage.archive import Slice
-from interval_data.settings.fields import ClockTime
+from interval_data.settings.fields import MAX_PRICE, ClockTime
 
 Item = TypeVar("Item")
 Row = TypeVar("Row")
@@ -49,6 +49,13 @@ class NewNegotiation(BaseModel):
     date: dt.date = Field(description="The local date on which the planned day begins.")
     incentives: Scheme | None = Field(default=None, description="In place of the scheme in operator.toml.")
     method: Method | None = Field(default=None, description="In place of the method in operator.toml.")
+    loss_price: float | None = Field(
+        default=None,
+        ge=0,
+        le=MAX_PRICE,
+        strict=True,
+        description="Per kWh lost, in place of operator.toml's.",
+    )
 
 
 class NeighbourhoodSummary(BaseModel):

@@ -60,7 +60,7 @@ def start_negotiation(
     server: TheServer, coordinator: TheCoordinator, new: NewNegotiation, response: Response
 ) -> NegotiationSummary:
     """Negotiate a day. If it already has a plan, that stays in force until this one is committed."""
-    row = server.archive.negotiation(coordinator.start(new.date, new.incentives, new.method))
+    row = server.archive.negotiation(coordinator.start(new.date, new.incentives, new.method, new.loss_price))
     assert row
     response.headers["Location"] = f"/api/v1/negotiations/{row.id}"
     return summarise(server, row, in_force=False)

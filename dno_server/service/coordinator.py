@@ -55,10 +55,12 @@ class Coordinator:
         self._sync_at = self._renew_at = self._timetable_at = 0.0
         self._linked_at = time.monotonic()
 
-    def start(self, date: dt.date, scheme: Scheme | None = None, method: Method | None = None) -> str:
+    def start(
+        self, date: dt.date, scheme: Scheme | None = None, method: Method | None = None, loss_price: float | None = None
+    ) -> str:
         """Raises InputError, Conflict or StorageError."""
         brief = draw_up(self.neighbourhood, date, self._archive, dt.datetime.fromtimestamp(self._clock(), dt.UTC))
-        negotiation = self._ledger.create(brief.with_options(scheme, method))
+        negotiation = self._ledger.create(brief.with_options(scheme, method, loss_price))
         self.inbox.put("wake")
         return negotiation
 

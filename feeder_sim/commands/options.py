@@ -1,6 +1,7 @@
 """Arguments that several subcommands share."""
 
 import errno
+import math
 import os
 from pathlib import Path
 from typing import Annotated
@@ -8,11 +9,29 @@ from typing import Annotated
 import typer
 
 from dno_server.settings import Method, Scheme
+from interval_data.settings.fields import MAX_PRICE
+
+
+def _a_number(value: float | None) -> float | None:
+    if value is not None and math.isnan(value):  # which passes any range
+        raise typer.BadParameter("nan is not a number")
+    return value
+
 
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="Holds operator.toml and homes/<id>.toml.")]
 Date = Annotated[str, typer.Option(metavar="D", help="The day to plan, such as 2026-01-31.")]
 Incentives = Annotated[Scheme | None, typer.Option(help="In place of the scheme in operator.toml.")]
 MethodName = Annotated[Method | None, typer.Option(help="In place of the method in operator.toml.")]
+LossPrice = Annotated[
+    float | None,
+    typer.Option(
+        min=0,
+        max=MAX_PRICE,
+        callback=_a_number,
+        metavar="CENTS",
+        help="For each kWh lost, in place of loss_price in operator.toml. 0 is the paper's objective.",
+    ),
+]
 JsonFile = Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Write the whole result here.")]
 
 

@@ -2,7 +2,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from feeder_sim.commands.options import Date, Folder, Incentives, JsonFile, MethodName, check_writable
+from feeder_sim.commands.options import Date, Folder, Incentives, JsonFile, LossPrice, MethodName, check_writable
 from feeder_sim.folder import load_street
 from feeder_sim.run_record import RunFailed, write_json
 from feeder_sim.summary import new_console, print_result, round_progress
@@ -19,6 +19,7 @@ def run(
     json_file: JsonFile = None,
     incentives: Incentives = None,
     method: MethodName = None,
+    loss_price: LossPrice = None,
     transport: Annotated[
         Literal["memory", "mqtt"] | None,
         typer.Option(help="memory (the default) is one process; mqtt starts a server and an agent a home."),
@@ -29,7 +30,7 @@ def run(
     if broker and transport == "memory":
         raise InputError("--broker goes with --transport mqtt")
     check_writable(json_file)
-    street = load_street(folder, parse_date(date)).with_options(incentives, method)
+    street = load_street(folder, parse_date(date)).with_options(incentives, method, loss_price)
     try:
         with round_progress(new_console(stderr=True)) as show:
             if broker or transport == "mqtt":

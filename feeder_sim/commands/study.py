@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from rich.progress import track
 
-from feeder_sim.commands.options import Folder, Incentives, MethodName, check_writable
+from feeder_sim.commands.options import Folder, Incentives, LossPrice, MethodName, check_writable
 from feeder_sim.folder import load_street
 from feeder_sim.study import COLUMNS, row_of, spread_table
 from feeder_sim.summary import new_console
@@ -26,6 +26,7 @@ def study(
     csv_file: Annotated[Path, typer.Option("--csv", metavar="FILE", help="Gets a row a day.")] = Path("study.csv"),
     incentives: Incentives = None,
     method: MethodName = None,
+    loss_price: LossPrice = None,
 ) -> None:
     """Negotiate each day of a range on its own, and sum up. A day without data is named and skipped (exit 2)."""
     start = parse_date(first)
@@ -40,7 +41,7 @@ def study(
         for offset in track(range(count), "Negotiating", console=new_console(stderr=True)):
             date = start + dt.timedelta(offset)
             try:
-                outcome = run_in_memory(load_street(folder, date).with_options(incentives, method))
+                outcome = run_in_memory(load_street(folder, date).with_options(incentives, method, loss_price))
             except InputError as error:
                 print(f"error: skipped {date}: {error.problems[0]}", file=sys.stderr)
                 writer.writerow({"date": date, "status": "failed"})

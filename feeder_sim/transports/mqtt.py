@@ -43,6 +43,8 @@ class LiveStreet:
             "date": str(brief.day.date),
             "incentives": brief.incentives.scheme,
             "method": brief.negotiation.method,
+            # A price that differs by slot is the default, which the server works out for itself.
+            "loss_price": brief.loss_price[0] if len(set(brief.loss_price)) == 1 else None,
         }
         started = self._call("POST", f"/neighbourhoods/{escape(brief.neighbourhood)}/negotiations", json=wanted)
         route, seen, answer = f"/negotiations/{started['id']}", 0, started
