@@ -43,9 +43,9 @@ class Neighbourhood:
     layout: Layout
 
     @classmethod
-    def load(cls, path: Path) -> "Neighbourhood":
+    def load(cls, path: Path, *, needs_market: bool = True) -> "Neighbourhood":
         problems = Problems(str(path))
-        settings, layout = _read(path, problems)
+        settings, layout = _read(path, problems, needs_market)
         problems.raise_any()
         assert layout
         return cls(path, settings, layout)
@@ -115,7 +115,7 @@ def require_an_agent(brief: Brief, path: Path) -> None:
         raise InputError(f"{path}: homes: all have agent = false, so there is nobody to negotiate with")
 
 
-def _read(path: Path, problems: Problems) -> tuple[OperatorSettings, Layout | None]:
+def _read(path: Path, problems: Problems, needs_market: bool = True) -> tuple[OperatorSettings, Layout | None]:
     settings = read_settings(path, OperatorSettings, problems)
     if settings is None:
         raise InputError(*problems.errors)
@@ -124,7 +124,7 @@ def _read(path: Path, problems: Problems) -> tuple[OperatorSettings, Layout | No
         """A table that has lost a wrong value would draw complaints that are not the user's."""
         return any(error.startswith(f"{path}: {table}") for error in problems.errors)
 
-    for table in ("market", "feeder", "homes"):
+    for table in ("market", "feeder", "homes") if needs_market else ("feeder", "homes"):
         if not getattr(settings, table) and not faulty(table):
             problems.add(table, "this table is required")
     for home, count in Counter(home.id for home in settings.homes).items():
@@ -133,7 +133,7 @@ def _read(path: Path, problems: Problems) -> tuple[OperatorSettings, Layout | No
     for other in settings.homes:
         if not other.agent and other.load_kw is other.history_kw is None and not faulty(f"homes[{other.id}]"):
             problems.add(f"homes[{other.id}].load_kw", "with agent = false, give it or else history_kw")
-    if (market := settings.market) and not faulty("market"):
+    if needs_market and (market := settings.market) and not faulty("market"):
         if market.import_price is None and None in (market.cost_quadratic, market.cost_linear, market.markup):
             problems.add("market", "give import_price, or else cost_quadratic, cost_linear and markup")
         unknown = [home.id for home in settings.homes if home.agent and home.history_kw is None]
