@@ -7,7 +7,8 @@ import numpy as np
 from interval_data.arrays import Floats
 from protocol.tariff import Tariff
 
-_LOSS_MARGIN = 0.1
+# Of the price scale. With much less, the rounds end before a street of 20 homes or more has evened out its phases.
+_LOSS_MARGIN = 0.25
 
 
 def base_price(purchased_kw: Floats, cost_quadratic: float, cost_linear: float, markup: float) -> Floats:

@@ -15,13 +15,16 @@ from dno_server.optimisation.objective import Objective
 from hems_agent.planner.program import Program
 from interval_data.arrays import Floats, Ints
 
-_CLOSE_SHARE = 0.02
+# Of the first balancing cost. More planes than are needed for this only slow the search.
+_CLOSE_SHARE = 0.001
 
 
 class LossPlanes:
     def __init__(self, objective: Objective, flow: Flow) -> None:
         self._objective = objective
         self._convex = (objective.loss_price > 0) & (objective.loss_price >= objective.market.surplus_price)
+        at_stake = max(float(objective.market.balancing_cost(flow.total_kw)), objective.price_scale)
+        self._negligible = _CLOSE_SHARE * at_stake / objective.market.tariff.slot_hours
         self._planes: list[tuple[Floats, Floats]] = []
         """Each is kW lost per kW by home and slot, and kW lost with the homes at zero."""
         self.close = False
@@ -33,8 +36,8 @@ class LossPlanes:
         free = self._objective.has_agent
         net_kw, slope = flow.net_kw[free], self._objective.network.marginal_supply(flow)[free] - 1
         foreseen_kw = np.max([0 * flow.loss_kw, *(kw + (each * net_kw).sum(0) for each, kw in self._planes)], axis=0)
-        missed_kw = np.maximum(flow.loss_kw - foreseen_kw, 0)[self._convex].sum()
-        self.close = bool(missed_kw <= _CLOSE_SHARE * flow.loss_kw.sum())
+        missed_kw = np.maximum(flow.loss_kw - foreseen_kw, 0) * self._convex
+        self.close = bool(missed_kw @ self._objective.loss_price <= self._negligible)
         self._planes.append((slope, flow.loss_kw - (slope * net_kw).sum(0)))
 
     def add_to(self, program: Program, imported: Ints, exported: Ints, balance: Ints) -> None:
