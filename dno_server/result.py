@@ -36,6 +36,7 @@ class Figures(BaseModel):
     peak_to_average: float | None = Field(description="Null if the feeder exports on average.")
     losses_kwh: float
     worst_line_loading: float | None = Field(description="1 is the rating. Null if no line has one.")
+    max_neutral_a: float | None = Field(default=None, description="In any line. Null in the first release's results.")
     min_voltage_v: float
     max_voltage_v: float
     bills: float
@@ -78,6 +79,8 @@ class Result(PlannedDay):
     absent: list[str] = Field(description="Homes that took no part. They pay base prices.")
     unconfirmed: list[str] = Field(description="Homes that took part and have not confirmed their commit.")
     undelivered: list[str] = Field(description="All homes, absent ones too, whose commit is still being repeated.")
+    limits_set: bool = Field(default=True, description="False if there is no limit, so that within_limits says little.")
+    unchecked: list[str] = Field(default=[], description="What the verdict does not know, in plain words.")
     warnings: list[str]
     homes: dict[str, HomeResult] = Field(description="Those with an agent.")
     others: dict[str, list[float]] = Field(default={}, description="The kW of each customer without an agent.")

@@ -9,6 +9,10 @@ def first_few(names: list[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def describe_limit(report: LimitReport) -> str:
     when = first_few([f"{dt.datetime.fromisoformat(slot):%H:%M}" for slot in report.slots])
     where = f"{report.place}, phase{'s' * (len(report.phases) > 1)} {report.phases}"

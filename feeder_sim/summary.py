@@ -19,6 +19,7 @@ _FIGURES = (
     ("Peak-to-average ratio", "peak_to_average", ".2f"),
     ("Losses, kWh", "losses_kwh", ".2f"),
     ("Worst line loading", "worst_line_loading", ".0%"),
+    ("Highest neutral current, A", "max_neutral_a", ".1f"),
     ("Lowest voltage, V", "min_voltage_v", ".1f"),
     ("Highest voltage, V", "max_voltage_v", ".1f"),
     ("Operator's profit", "profit", "z.1f"),
@@ -49,10 +50,17 @@ def round_progress(console: Console) -> Iterator[OnRound]:
 def print_result(console: Console, result: Result) -> None:
     date, count = result.slots[0][:10], len(result.homes)
     ending = f"after {result.rounds} rounds" + ("" if result.converged else ", at the round limit")
-    if result.status == "agreed":
-        console.print(f"\n{date}: {count} homes agreed {ending}, within all limits.\n", style="bold green")
+    if result.status == "agreed" and not result.limits_set:
+        console.print(
+            f"\n{date}: {count} homes agreed {ending}, but no limits are set.\n", style="bold yellow", soft_wrap=True
+        )
+    elif result.status == "agreed":
+        verdict = "within all limits" + " that were checked" * bool(result.unchecked)
+        console.print(f"\n{date}: {count} homes agreed {ending}, {verdict}.\n", style="bold green", soft_wrap=True)
     else:
         console.print(f"\n{date}: limits exceeded. This is the least bad plan {ending}.\n", style="bold red")
+    if result.unchecked:
+        console.print("Not checked:", *result.unchecked, sep="\n  ", end="\n\n", soft_wrap=True)
     console.print(_comparison(result))
     for title, lines in (
         ("Limits exceeded", describe_limits(result.exceeded_limits)),

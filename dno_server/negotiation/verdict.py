@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from dno_server.brief import Brief
+from dno_server.negotiation.unchecked import neutral_warnings, unchecked
 from dno_server.optimisation.choice import Outcome
 from dno_server.optimisation.objective import Assessment, Objective
 from dno_server.optimisation.offers import UNHEARD, OfferBook
@@ -35,6 +36,7 @@ def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outco
         )
         for home, h in brief.position_of.items()
     }
+    unheard = [name for name, home in homes.items() if home.offer_round is None]
     collapsed = [label for label, solved in zip(brief.day.labels, agreed.flow.solved, strict=True) if not solved]
     warnings = [f"the load flow has no solution at {', '.join(collapsed)}: the feeder cannot carry that load"]
     return Result(
@@ -54,7 +56,9 @@ def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outco
         absent=[home for home, h in brief.position_of.items() if not book.present[h]],
         unconfirmed=[home for home, h in brief.position_of.items() if book.present[h]],
         undelivered=brief.agent_ids,
-        warnings=brief.warnings + warnings * bool(collapsed),
+        limits_set=bool(objective.limits.rows),
+        unchecked=unchecked(brief, objective.network, agreed.flow, unheard),
+        warnings=brief.warnings + warnings * bool(collapsed) + neutral_warnings(objective.network, agreed.flow),
         homes=homes,
         others={home: brief.forecast_kw[home] for home in brief.home_ids if home not in homes},
     )
@@ -107,6 +111,7 @@ def figures(objective: Objective, at: Assessment, bills: Floats) -> Figures:
         peak_to_average=total_kw.max() / total_kw.mean() if total_kw.mean() > 1e-9 else None,  # (33)
         losses_kwh=at.flow.loss_kw.sum() * objective.market.tariff.slot_hours,
         worst_line_loading=1 + currents.max() if currents.size else None,
+        max_neutral_a=np.abs(at.flow.neutral_a).max(initial=0),
         min_voltage_v=volts.min(),
         max_voltage_v=volts.max(),
         bills=bills[objective.has_agent].sum(),

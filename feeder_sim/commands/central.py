@@ -46,6 +46,7 @@ def central(
     print(f"Losses' cost    {best.loss_cost:.2f} (alone {alone.loss_cost:.2f})")
     print(f"Bound           {'none' if found.bound is None else f'{found.bound:.2f}, on the linearised feeder'}")
     print(f"Search          {'complete' if found.optimal else 'stopped at the time limit'}, {found.seconds:.1f} s")
-    print(f"Limits          {'kept' if best.within_limits else f'exceeded by {best.worst_overload:.1%}'}")
+    kept = "kept" if best.overload.size else "none are set"
+    print(f"Limits          {kept if best.within_limits else f'exceeded by {best.worst_overload:.1%}'}")
     if not best.within_limits:
         raise typer.Exit(EXIT_LIMITS_EXCEEDED)

@@ -7,6 +7,7 @@ from pathlib import Path
 from feeder_sim.folder import load_street
 from feeder_sim.making.folder import make_folder
 from feeder_sim.making.recipe import Recipe, tomorrow
+from feeder_sim.short_jobs import naming_short_jobs
 from feeder_sim.summary import new_console, print_load_chart, print_result, round_progress
 from feeder_sim.transports.mqtt import live_street
 
@@ -20,12 +21,12 @@ def demo() -> None:
     recipe = Recipe(tomorrow(_ZONE), name="demo", time_zone=_ZONE)
     with tempfile.TemporaryDirectory(prefix="feederpact-demo-") as name:
         make_folder(folder := Path(name), recipe)
-        brief = load_street(folder, recipe.date).brief
+        street = load_street(folder, recipe.date)
         console.print("Starting a broker, the server and five home agents. The data is synthetic.")
-        with live_street(folder, brief) as live:
+        with live_street(folder, street.brief) as live:
             with round_progress(console) as show:
                 negotiation, outcome = live.negotiate(show)
-            print_result(console, outcome.result)
+            print_result(console, naming_short_jobs(outcome, street.homes).result)
             print_load_chart(console, outcome.result)
             if not (sys.stdin.isatty() and sys.stdout.isatty()):
                 return

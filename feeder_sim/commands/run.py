@@ -5,6 +5,7 @@ import typer
 from feeder_sim.commands.options import Date, Folder, Incentives, JsonFile, LossPrice, MethodName, check_writable
 from feeder_sim.folder import load_street
 from feeder_sim.run_record import RunFailed, write_json
+from feeder_sim.short_jobs import naming_short_jobs
 from feeder_sim.summary import new_console, print_result, round_progress
 from feeder_sim.transports.memory import run_in_memory
 from feeder_sim.transports.mqtt import live_street
@@ -42,6 +43,7 @@ def run(
         if json_file:
             write_json(json_file, {"status": "failed", "error": str(error)})
         raise
+    outcome = naming_short_jobs(outcome, street.homes)
     if json_file:
         write_json(json_file, outcome.as_json())
     print_warnings(outcome.warnings)

@@ -9,6 +9,7 @@ from rich.progress import track
 
 from feeder_sim.commands.options import Folder, Incentives, LossPrice, MethodName, check_writable
 from feeder_sim.folder import load_street
+from feeder_sim.short_jobs import naming_short_jobs
 from feeder_sim.study import COLUMNS, row_of, spread_table
 from feeder_sim.summary import new_console
 from feeder_sim.transports.memory import run_in_memory
@@ -34,14 +35,15 @@ def study(
         raise InputError(f"--from and --to must span 1 to {MAX_DAYS} days, in that order")
     check_writable(csv_file)
     load_street(folder, start)  # mistakes in the settings end the study before it overwrites anything
-    rows, warnings = [], []
+    rows, warnings, unchecked, limits_set = [], [], [], True
     with csv_file.open("w", newline="", encoding="utf-8", buffering=1) as file:
         writer = csv.DictWriter(file, COLUMNS)
         writer.writeheader()
         for offset in track(range(count), "Negotiating", console=new_console(stderr=True)):
             date = start + dt.timedelta(offset)
             try:
-                outcome = run_in_memory(load_street(folder, date).with_options(incentives, method, loss_price))
+                street = load_street(folder, date).with_options(incentives, method, loss_price)
+                outcome = naming_short_jobs(run_in_memory(street), street.homes)
             except InputError as error:
                 print(f"error: skipped {date}: {error.problems[0]}", file=sys.stderr)
                 writer.writerow({"date": date, "status": "failed"})
@@ -49,9 +51,14 @@ def study(
             rows.append(row_of(date, outcome.result))
             writer.writerow(rows[-1])
             warnings += outcome.warnings
+            unchecked += outcome.result.unchecked
+            limits_set = outcome.result.limits_set
     print_warnings(warnings)
     agreed, converged = sum(row["status"] == "agreed" for row in rows), sum(bool(row["converged"]) for row in rows)
-    print(f"{len(rows)} days: {agreed} within limits, {converged} converged. A row a day is in {csv_file}.\n")
+    verdict = "within limits" if limits_set else "agreed with no limits set"
+    print(f"{len(rows)} days: {agreed} {verdict}, {converged} converged. A row a day is in {csv_file}.\n")
+    if unchecked:
+        print("Not checked:", *dict.fromkeys(unchecked), sep="\n  ", end="\n\n")
     new_console().print(spread_table(rows))
     if len(rows) < count:
         raise typer.Exit(EXIT_BAD_INPUT)

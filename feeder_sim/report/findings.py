@@ -14,6 +14,7 @@ from feeder_sim.folder import Street
 from feeder_sim.report.incentives import Schedules
 from feeder_sim.report.selection import representative_homes, representative_sections
 from feeder_sim.run_record import OnRound, Run
+from feeder_sim.short_jobs import naming_short_jobs
 from feeder_sim.transports.memory import run_in_memory
 from hems_agent.devices.battery import Battery
 from hems_agent.planner.household import Household
@@ -51,7 +52,7 @@ def gather(street: Street, on_round: OnRound) -> tuple[Run, dict[str, Any]]:
         rounds.append(_Round.of(record))
         show(record)
 
-    run = run_in_memory(street, keep)
+    run = naming_short_jobs(run_in_memory(street, keep), street.homes)
     schedules = Schedules(brief, run.result)
     if brief.negotiation.method == "paper":  # its incentives steer the schedules
         individual = run_in_memory(street.with_options(scheme="individual"), show).result

@@ -6,7 +6,14 @@ import { chart } from "dashboard/charts/plot.js";
 import { billsChart, costChart, meetingChart, mostMovedSlot, residualChart } from "dashboard/charts/rounds.js";
 import { box, card, html, put, quiet } from "dashboard/parts/dom.js";
 import { count, dayName, money, percent, share, significant } from "dashboard/parts/format.js";
-import { comparisonCard, exceededNotice, howItEnded, outcomeTiles, warningsNotice } from "dashboard/parts/outcome.js";
+import {
+  comparisonCard,
+  exceededNotice,
+  howItEnded,
+  outcomeTiles,
+  uncheckedNotice,
+  warningsNotice,
+} from "dashboard/parts/outcome.js";
 import { numeric, pagedTable } from "dashboard/parts/table.js";
 import { batteryCharts, coefficientChart, sweepChart } from "./charts.js";
 
@@ -118,6 +125,7 @@ put(
   ),
   outcomeTiles(result),
   exceededNotice(result),
+  uncheckedNotice(result),
   warningsNotice(data.warnings),
   section(
     "The day ahead",

@@ -11,6 +11,7 @@ from tests.support.browser import charts, fits_its_width, rename_home, visit
 from tests.support.folders import DATE, edit, made, negotiate_with
 from tests.support.programs import until
 from tests.support.served import agents, served
+from tests.support.streets import car, line, write_street
 
 expect = pytest.importorskip("playwright.sync_api").expect
 TOKENS = Tokens("full-token-for-the-tests", "read-token-for-the-tests")
@@ -94,6 +95,23 @@ def test_start_watch_replay_and_open_a_home(browser, five_homes, mosquitto, tmp_
 
 
 @pytest.mark.slow
+@pytest.mark.slow
+@pytest.mark.parametrize(("rating_a", "verdict"), [(None, "No limits are set"), (5, "Limits exceeded")])
+def test_the_verdict_says_what_it_does_not_know(browser, mosquitto, tmp_path, rating_a, verdict):
+    homes = {"<b>7": {"own": car(9)}, "shop": {"agent": False, "phase": "a", "load_kw": 4}}
+    street = write_street(tmp_path / "street", homes, feeder={"lines": [line(neutral_limit_a=rating_a)]})
+    with served([street], mosquitto.url, tmp_path / "db") as dno, agents(street, mosquitto.url):
+        result = dno.ended(dno.start("street", DATE))
+        with visit(browser, dno.url) as page:
+            expect(page.locator(".tiles")).to_contain_text(verdict)
+            expect(page.locator(".tiles")).to_contain_text("1 home confirmed")
+            expect(page.locator(".notice", has_text="Not checked").locator("li")).to_have_text(result["unchecked"])
+            expect(page.locator("main")).to_contain_text("current: <b>7.")
+            expect(page.get_by_text("Line tx to end, neutral: 17.")).to_have_count(int(bool(rating_a)))
+            open_tab(page, "Feeder")
+            expect(page.locator("main")).to_contain_text("1 line over" if rating_a else "No ratings")
+
+
 def test_sign_in_bad_day_cancel_and_failure(browser, five_homes, mosquitto, tmp_path):
     with (
         served([five_homes], mosquitto.url, tmp_path / "db", TOKENS) as dno,

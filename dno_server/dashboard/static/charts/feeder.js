@@ -5,6 +5,15 @@ import { LOOKS } from "./plot.js";
 
 export const sectionName = (section) => `${section.from_bus} to ${section.to_bus}`;
 
+export const isRated = (section) => Boolean(section.limit_a || section.neutral_limit_a);
+
+/** Of its most loaded rated conductor, which may be the neutral. */
+export function loadingOf(section, side, slot) {
+  const of = (amps, rating) => (rating ? amps[slot] / rating : 0);
+  const neutral = of(section[`${side}_neutral_a`], section.neutral_limit_a);
+  return isRated(section) ? Math.max(of(section[`${side}_a`], section.limit_a), neutral) : null;
+}
+
 const level = (day, name, value, more) =>
   value === null ? [] : [{ name, values: day.slots.map(() => value), look: LOOKS.limit, ...more }];
 
@@ -20,18 +29,14 @@ export const currentChart = (day, section) => ({
 
 /** `sections` all have a rating. */
 export function worstLoadingChart(day, sections) {
-  const worst = (key) =>
-    bySlot(
-      day,
-      Math.max,
-      sections.map((each) => each[key].map((a) => (100 * a) / each.limit_a)),
-    );
+  const worst = (side) =>
+    day.slots.map((_, slot) => 100 * Math.max(...sections.map((each) => loadingOf(each, side, slot))));
   return {
     title: "Line loading",
     note: "The most loaded line in each slot.",
     x: timeAxis(day),
     y: { title: "Loading (% of rating)", rangemode: "tozero" },
-    series: [...beforeAndAfter(worst("uncoordinated_a"), worst("agreed_a")), ...level(day, "Rating", 100)],
+    series: [...beforeAndAfter(worst("uncoordinated"), worst("agreed")), ...level(day, "Rating", 100)],
   };
 }
 

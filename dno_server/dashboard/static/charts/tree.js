@@ -2,7 +2,7 @@
 
 import { box, html, put, svg } from "../parts/dom.js";
 import { number, percent, someOf } from "../parts/format.js";
-import { sectionName } from "./feeder.js";
+import { loadingOf, sectionName } from "./feeder.js";
 import { layOut } from "./tree_layout.js";
 
 // The server's own allowances when it judges the limits.
@@ -16,8 +16,6 @@ const BANDS = [
 ];
 const MARGIN_PX = 22;
 
-export const loadingOf = (section, side, slot) =>
-  section.limit_a ? section[`${side}_a`][slot] / section.limit_a : null;
 export const isOver = (loading) => loading > 1 + CURRENT_TOLERANCE;
 
 const strokeOf = ({ stroke, width }, scale = 1) => ({ stroke, "stroke-width": width * scale });
@@ -68,11 +66,12 @@ function drawLine(place, grid, { side, slot, chosen, onChoose }) {
   const loading = loadingOf(section, side, slot);
   const band = loading === null ? UNRATED : BANDS.find(({ upTo }) => loading <= upTo);
   const amps = `${number(section[`${side}_a`][slot])} A`;
+  const neutral = `neutral ${number(section[`${side}_neutral_a`][slot])} A`;
   const d = `M${x0} ${y0}V${y1}H${x1}`;
   const element = svg(
     "g",
     { class: section === chosen ? "line chosen" : "line", onclick: () => onChoose(section) },
-    svg("title", {}, `${sectionName(section)}: ${amps}${loading === null ? "" : `, ${percent(loading)}`}`),
+    svg("title", {}, `${sectionName(section)}: ${amps}, ${neutral}${loading === null ? "" : `, ${percent(loading)}`}`),
     svg("path", { d, class: "target" }),
     svg("path", { d, ...strokeOf(band, grid.scale) }),
     grid.roomy && svg("text", { x: (x0 + x1) / 2, y: y1 - 11 }, loading === null ? amps : percent(loading)),
@@ -86,7 +85,7 @@ function drawBus(feeder, bus, place, grid, { side, slot }) {
   return svg(
     "g",
     {},
-    svg("title", {}, `Bus ${bus.bus}: ${volts}; ${someOf(bus.homes, 5)}`),
+    svg("title", {}, `Bus ${bus.bus}: ${volts}; ${someOf([...bus.homes, ...bus.others], 5)}`),
     homeMark(x1, y1, 4.5 * grid.scale ** 1.5, isOutside(feeder, bus[side], slot)),
     grid.roomy && bus.bus.length <= 8 && svg("text", { x: x1, y: y1 + 21 }, bus.bus),
   );

@@ -11,6 +11,7 @@ const FIGURES = [
   ["Peak to average", "peak_to_average", (ratio) => number(ratio, 2)],
   ["Losses, kWh", "losses_kwh", (kwh) => number(kwh, 2)],
   ["Worst line loading", "worst_line_loading", percent],
+  ["Highest neutral current, A", "max_neutral_a", number],
   ["Lowest voltage, V", "min_voltage_v", number],
   ["Highest voltage, V", "max_voltage_v", number],
   ["All bills, c", "bills", money],
@@ -36,12 +37,14 @@ export function comparisonCard(result) {
   );
 }
 
-function safetyTile({ within_limits, agreed }) {
+function safetyTile({ within_limits, limits_set, unchecked, agreed }) {
   const volts = `${number(agreed.min_voltage_v, 0)}–${number(agreed.max_voltage_v, 0)} V`;
   const lines =
     agreed.worst_line_loading === null ? "No line has a rating" : `Lines up to ${percent(agreed.worst_line_loading)}`;
-  const [verdict, tone] = within_limits ? ["Within limits", "good"] : ["Limits exceeded", "bad"];
-  return tile("Is the day safe?", verdict, `${lines}, ${volts}`, tone);
+  const kept = limits_set ? ["Within limits", "good"] : ["No limits are set", "warn"];
+  const [verdict, tone] = within_limits ? kept : ["Limits exceeded", "bad"];
+  const doubts = unchecked.length ? `; ${count(unchecked.length, "thing")} not checked` : "";
+  return tile("Is the day safe?", verdict, `${lines}, ${volts}${doubts}`, tone);
 }
 
 export function savingTile(label, alone, agreed) {
@@ -59,7 +62,8 @@ export const outcomeTiles = (result, ...more) =>
   );
 
 function describeLimit({ kind, place, phases, limit, worst, slots }) {
-  const where = `${place}, ${phases.length > 1 ? "phases" : "phase"} ${phases}`;
+  const conductors = kind === "neutral_current" ? "neutral" : `${phases.length > 1 ? "phases" : "phase"} ${phases}`;
+  const where = `${place}, ${conductors}`;
   const allowed = `${number(worst)} V where at ${kind === "min_voltage" ? "least" : "most"} ${number(limit)} V is allowed`;
   const rated = `${number(worst)} A${kind === "reverse_current" ? " towards the source" : ""} on a rating of ${number(limit)} A`;
   const what = kind.endsWith("voltage") ? `Bus ${where}: ${allowed}` : `Line ${where}: ${rated}`;
@@ -90,6 +94,10 @@ function adviceOn({ agreed, absent, converged }) {
 export function exceededNotice(result, ...more) {
   if (result.within_limits) return null;
   return notice("bad", "Limits exceeded", limitList(result.exceeded_limits), html("p", {}, adviceOn(result)), more);
+}
+
+export function uncheckedNotice({ unchecked }) {
+  return unchecked.length > 0 && notice("warn", "Not checked", bullets(unchecked));
 }
 
 export function warningsNotice(warnings) {

@@ -1,9 +1,9 @@
 // The feeder at a chosen slot, before and after, and its lines and voltages through the day.
 
 import { get } from "../api.js";
-import { currentChart, sectionName, voltageChart, worstLoadingChart } from "../charts/feeder.js";
+import { currentChart, isRated, loadingOf, sectionName, voltageChart, worstLoadingChart } from "../charts/feeder.js";
 import { chart } from "../charts/plot.js";
-import { isOutside, isOver, loadingOf, tree, treeKey } from "../charts/tree.js";
+import { isOutside, isOver, tree, treeKey } from "../charts/tree.js";
 import { badge, box, card, html, put, quiet } from "../parts/dom.js";
 import { count, number, percent, slotLabels } from "../parts/format.js";
 import { scrubber } from "../parts/scrubber.js";
@@ -61,6 +61,12 @@ function lineTable(onChoose) {
       (amps) => number(amps),
       { wideOnly: true },
     ),
+    numeric(
+      "Neutral agreed, A",
+      (row) => row.section.agreed_neutral_a[row.slot],
+      (amps) => number(amps),
+      { wideOnly: true },
+    ),
     numeric("Alone", (row) => row.before, loading),
     numeric("Agreed", (row) => row.after, loading),
   ];
@@ -85,7 +91,7 @@ export async function feederView(situation) {
   const { result } = situation;
   if (!result) return { content: [heading(situation, "Feeder"), noResultNotice(situation)] };
   const feeder = await get(["negotiations", result.id, "feeder"]);
-  const [rated, labels] = [feeder.sections.filter((section) => section.limit_a), slotLabels(result.slots)];
+  const [rated, labels] = [feeder.sections.filter(isRated), slotLabels(result.slots)];
   const sides = Object.keys(SIDES).map((side) => ({ side, tree: tree(feeder, side, choose), verdict: box("row") }));
   const [loading, voltage, lines, linesTitle] = [chart(), chart(), lineTable(choose), html("span")];
   const whole = html("button", { hidden: true, onclick: () => choose(null) }, "Back to the whole feeder");

@@ -5,7 +5,14 @@ import { resultLoadChart } from "../charts/day.js";
 import { chart } from "../charts/plot.js";
 import { box, card, html, notice, putIfChanged, quiet, tile } from "../parts/dom.js";
 import { count, dayName, number } from "../parts/format.js";
-import { comparisonCard, exceededNotice, limitList, outcomeTiles, warningsNotice } from "../parts/outcome.js";
+import {
+  comparisonCard,
+  exceededNotice,
+  limitList,
+  outcomeTiles,
+  uncheckedNotice,
+  warningsNotice,
+} from "../parts/outcome.js";
 import { roundsView } from "./rounds.js";
 import { exportButtons, heading, noResultNotice, startButton, statusBadge } from "./status.js";
 
@@ -69,6 +76,7 @@ function resultParts(situation) {
     standingNotice(situation),
     outcomeTiles(result, missingTile(result)),
     exceededNotice(result, feederLink()),
+    uncheckedNotice(result),
     box("lead", chart(resultLoadChart(result)), comparisonCard(result)),
     details.length > 0 && box("pair", details),
     warningsNotice(result.warnings),
