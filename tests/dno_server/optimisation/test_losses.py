@@ -71,7 +71,8 @@ def test_the_central_model_follows(tmp_path, seed):
 
 def test_the_default_is_above_each_surplus_price_even_if_all_prices_are_zero(tmp_path):
     varying = write_street(tmp_path / "a", {"h": {}}, market={"surplus_price": list(range(24))})
-    assert all(0 < price - slot < 1 for slot, price in enumerate(load_street(varying, DATE).brief.loss_price))
+    price_scale = (3 + 11.5) / 2 + 0.1 * (25 - 5) / 4
+    assert load_street(varying, DATE).brief.loss_price == approx(np.arange(24) + price_scale / 4)
     nothing = dict.fromkeys(["import_price", "feed_in_price", "shortfall_price", "surplus_price"], 0)
     assert min(load_street(write_street(tmp_path / "b", {"h": {}}, market=nothing), DATE).brief.loss_price) > 0
 
