@@ -43,12 +43,6 @@ def make_layout(home_ids: list[str]) -> Layout:
     )
 
 
-def housing(layout: Layout, home_ids: list[str]) -> Layout:
-    """A user's feeder, with made-up homes at its connections."""
-    homes = [home.model_copy(update={"id": name}) for home, name in zip(layout.homes, home_ids, strict=True)]
-    return layout.model_copy(update={"homes": homes})
-
-
 def rated(layout: Layout, possible_kw: Floats) -> Layout:
     """Limits a little beyond what a schedule that the homes could keep needs, so every day has an answer."""
     network = Network(layout)

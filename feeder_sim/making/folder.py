@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from feeder_sim.making import profiles
-from feeder_sim.making.feeders import housing, make_layout, rated
+from feeder_sim.making.feeders import make_layout, rated
 from feeder_sim.making.homes import MadeHome, make_homes
+from feeder_sim.making.own_feeder import Kept, housing, with_free_ids
 from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
 from feeder_sim.making.writing import Profiles, write_folder
 from hems_agent.devices.appliance import Appliance
@@ -25,6 +26,8 @@ def make_folder(folder: Path, recipe: Recipe) -> None:
         raise InputError(f"{folder}: this folder is not empty; name a new one")
     count, days, rng = recipe.home_count, recipe.days(), np.random.default_rng(recipe.seed)
     homes = make_homes(count, recipe.car_share, rng)
+    if recipe.feeder:
+        homes = with_free_ids(homes, recipe.feeder)
     load_kw, pv_kw = profiles.synthetic_load_kw(count, days, rng), profiles.synthetic_pv_per_kwp(count, days, rng)
     if recipe.load_file:
         load_kw = profiles.real_kw(recipe.load_file, count, days, recipe.seed)
@@ -33,8 +36,11 @@ def make_folder(folder: Path, recipe: Recipe) -> None:
     load_kw, pv_kw = load_kw.round(3), (pv_kw * [[home.pv_kwp] for home in homes]).round(3)
     history_kw, possible_kw = _add_devices(homes, days, load_kw - pv_kw, rng)
     ids = [home.settings.id for home in homes]
-    layout = housing(recipe.feeder, ids) if recipe.feeder else rated(make_layout(ids), possible_kw)
-    write_folder(folder, recipe, layout, homes, Profiles(load_kw, pv_kw, history_kw))
+    if recipe.feeder:
+        layout, kept = housing(recipe.feeder, ids, days, days[HISTORY_DAYS])
+    else:
+        layout, kept = rated(make_layout(ids), possible_kw), Kept()
+    write_folder(folder, recipe, layout, homes, Profiles(load_kw, pv_kw, history_kw), kept)
 
 
 def _add_devices(

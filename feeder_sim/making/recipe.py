@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from dno_server.feeder.layout import Layout
+from dno_server.neighbourhood import Neighbourhood
 from feeder_sim.making.homes import PAPER_HOME_COUNT
 from interval_data.days.day import Day
 
@@ -24,7 +24,7 @@ class Recipe:
     car_share: float = 0.0
     load_file: Path | None = None
     pv_file: Path | None = None
-    feeder: Layout | None = None
+    feeder: Neighbourhood | None = None
 
     def days(self) -> list[Day]:
         """History first. With cars the day starts at noon, which keeps a night in one piece."""

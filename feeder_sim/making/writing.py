@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import json
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pydantic import BaseModel
 from dno_server.feeder.layout import Layout
 from feeder_sim.folder import home_file
 from feeder_sim.making.homes import MadeHome
+from feeder_sim.making.own_feeder import KEPT_FOLDER, LISTS_FILE, Kept
 from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
@@ -26,7 +28,9 @@ class Profiles:
     history_kw: Floats
 
 
-def write_folder(folder: Path, recipe: Recipe, layout: Layout, homes: list[MadeHome], profiles: Profiles) -> None:
+def write_folder(
+    folder: Path, recipe: Recipe, layout: Layout, homes: list[MadeHome], profiles: Profiles, kept: Kept
+) -> None:
     ids, days = [home.settings.id for home in homes], recipe.days()
     (folder / "homes").mkdir(parents=True)
     columns = {f"{home} load": kw for home, kw in zip(ids, profiles.load_kw, strict=True)}
@@ -34,8 +38,9 @@ def write_folder(folder: Path, recipe: Recipe, layout: Layout, homes: list[MadeH
     _write_series(folder / "profiles.csv", days[HISTORY_DAYS:], columns)
     _write_series(folder / "history.csv", days, dict(zip(ids, profiles.history_kw, strict=True)))
     _write_lines(folder / "lines.csv", layout)
+    _write_kept(folder, days, kept)
     note = _provenance(recipe)
-    (folder / "operator.toml").write_text(note + _operator_toml(recipe, layout), encoding="utf-8")
+    (folder / "operator.toml").write_text(note + _operator_toml(recipe, layout, kept), encoding="utf-8")
     for home in homes:
         text = _home_toml(home, has_pv=f"{home.settings.id} pv" in columns)
         home_file(folder, home.settings.id).write_text(note + text, encoding="utf-8")
@@ -64,6 +69,15 @@ def _write_series(path: Path, days: list[Day], columns: dict[str, Floats]) -> No
         )
 
 
+def _write_kept(folder: Path, days: list[Day], kept: Kept) -> None:
+    if kept.copies or kept.columns:
+        (folder / KEPT_FOLDER).mkdir()
+    for path, name in kept.copies.items():
+        shutil.copyfile(path, folder / name)
+    if kept.columns:
+        _write_series(folder / LISTS_FILE, days, kept.columns)
+
+
 def _write_lines(path: Path, layout: Layout) -> None:
     rows = [line.model_dump(exclude_none=True) for line in layout.lines]
     columns = dict.fromkeys(["from", "to", "r_ohm", "x_ohm", *(column for row in rows for column in row)])
@@ -75,14 +89,23 @@ def _write_lines(path: Path, layout: Layout) -> None:
 
 def _keys(table: BaseModel, *left_out: str) -> str:
     values = table.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude=set(left_out))
-    return "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in values.items())
+    return "".join(f"{key} = {_toml(value)}\n" for key, value in values.items())
 
 
-def _operator_toml(recipe: Recipe, layout: Layout) -> str:
+def _toml(value: object) -> str:
+    if isinstance(value, BaseModel):
+        value = value.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _operator_toml(recipe: Recipe, layout: Layout, kept: Kept) -> str:
     homes = "".join(
-        f'\n[[homes]]\n{_keys(home)}history_kw = {{ file = "history.csv", column = "{home.id}" }}\n'
+        f"\n[[homes]]\n{_keys(home)}" + f'history_kw = {{ file = "history.csv", column = "{home.id}" }}\n' * home.agent
         for home in layout.homes
     )
+    source_v = _toml(kept.source_voltage_v or layout.source_voltage_v)
     return f"""
 name = {json.dumps(recipe.name, ensure_ascii=False)}
 time_zone = "{recipe.time_zone}"
@@ -91,7 +114,7 @@ day_starts_at = "{recipe.days()[0].starts_at:%H:%M}"
 
 [market]
 # What is bought is forecast from the homes' history, and priced at markup * (2 * cost_quadratic * kW + cost_linear).
-cost_quadratic = {1 / recipe.home_count:.6f}
+cost_quadratic = {1 / (recipe.home_count + kept.size_kw):.6f}
 cost_linear = 2.0
 markup = 4.8
 feed_in_price = 6.0
@@ -106,7 +129,8 @@ scheme = "global"
 rebate_share = 0.7
 
 [feeder]
-{_keys(layout, "lines", "homes")}lines = "lines.csv"
+{_keys(layout, "lines", "homes", "source_voltage_v")}source_voltage_v = {source_v}
+lines = "lines.csv"
 {homes}"""
 
 
