@@ -6,16 +6,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dno_server.feeder_import.model import Model, Notes
-from dno_server.feeder_import.opendss_circuit import read_circuit
-from dno_server.feeder_import.opendss_script import loaded_engine
-from dno_server.feeder_import.pandapower_file import load_net
-from dno_server.feeder_import.pandapower_net import read_net
+from dno_server.feeder_import.model import Model
+from dno_server.feeder_import.notes import Notes
+from dno_server.feeder_import.opendss.circuit import read_circuit
+from dno_server.feeder_import.opendss.script import loaded_engine
+from dno_server.feeder_import.pandapower.file import load_net
+from dno_server.feeder_import.pandapower.net import read_net
 from interval_data.problems import InputError
 
 _WANTED = 'give an OpenDSS master file (the one with "New Circuit") or a pandapower JSON file'
 _HEAD_BYTES = 100_000
 _STARTS_A_MODEL = re.compile(rb'(?im)^[ \t]*new\s+(object\s*=\s*)?"?circuit\.|"pandapowerNet"')
+_EDITS_THE_SOURCE = re.compile(rb'(?im)^[ \t]*edit\s+(object\s*=\s*)?"?vsource\.source\b')
 
 
 def find_model(path: Path) -> Path:
@@ -56,7 +58,8 @@ def _require(module: str, extra: str) -> None:
 
 def _models_among(paths: Iterator[Path]) -> list[Path]:
     files = sorted(path for path in paths if path.suffix.lower() in (".dss", ".txt", ".json") and path.is_file())
-    return [file for file in files if _STARTS_A_MODEL.search(_head(file))]
+    masters = [file for file in files if _STARTS_A_MODEL.search(_head(file))]
+    return masters or [file for file in files if _EDITS_THE_SOURCE.search(_head(file))]
 
 
 def _head(path: Path) -> bytes:

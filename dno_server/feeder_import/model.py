@@ -1,15 +1,10 @@
-"""Another program's network in the terms that both readers share, and notes on what did not fit."""
+"""Another program's network, in the terms that both readers share."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-
-from interval_data.files.text import printable
+from typing import Protocol
 
 THREE_PHASES = (1, 2, 3)
-
-Solver = Callable[[Mapping[str, complex]], dict[str, dict[int, float]]]
-"""The program's own load flow: from the kVA of some loads, the others off, to the volts at each of their nodes."""
 
 
 class NotSolvedError(Exception):
@@ -42,6 +37,14 @@ class Branch:
     """Volts at `to_bus` for each volt at `from_bus`, with no load."""
     from_has_neutral: bool = True
     to_has_neutral: bool = True
+    rated_v: float | None = None
+    """What a transformer is built to give at `to_bus` on its present taps, line to line."""
+    parts: tuple[str, ...] = ()
+    """The model's elements, where they are not just `name`."""
+
+    @property
+    def elements(self) -> tuple[str, ...]:
+        return self.parts or (self.name,)
 
     def turned(self) -> "Branch":
         return replace(
@@ -56,6 +59,7 @@ class Branch:
             ratio=1 / self.ratio,
             from_has_neutral=self.to_has_neutral,
             to_has_neutral=self.from_has_neutral,
+            rated_v=self.rated_v and self.rated_v / self.ratio,
         )
 
 
@@ -68,42 +72,57 @@ class Load:
     bus: str
     nodes: tuple[int, ...]
     kva: complex
+    """Positive when drawn, for a generator too."""
     kvar_per_kw: float
+    between_phases: bool = False
+    is_generator: bool = False
+    rated_v: float | None = None
+    """Line to line."""
+    min_v: float | None = None
+    max_v: float | None = None
+    """The limits that the model states here, phase to neutral."""
 
 
-class Notes:
-    """What was dropped or changed, each remark with the elements that it concerns."""
+@dataclass(frozen=True)
+class Bus:
+    no_load_v: float
+    phases: dict[int, str]
+    """The source's phase at each node."""
 
-    def __init__(self) -> None:
-        self._elements: dict[str, dict[str, None]] = defaultdict(dict)
-        self._causes: set[str] = set()
 
-    def add(self, remark: str, *elements: str, moves_voltage: bool = False) -> None:
-        self._elements[remark].update(dict.fromkeys(elements))
-        if moves_voltage:
-            self._causes.add(remark)
+@dataclass(frozen=True)
+class Solution:
+    volts: Mapping[str, Mapping[int, complex]]
+    """By load and node, to the neutral."""
+    amps: Mapping[tuple[str, str], Mapping[int, complex]]
+    """By a branch and one of its buses, and by node."""
 
-    def lines(self, most: int | None = None) -> list[str]:
-        return [self._line(remark, most) for remark in self._elements]
 
-    def causes(self, most: int | None = None) -> list[str]:
-        """The remarks that can explain a difference in voltage."""
-        return [self._line(remark, most) for remark in self._elements if remark in self._causes]
+class OwnFlow(Protocol):
+    """The program's own load flow. Loads and generators `elsewhere` stay as modelled, and the others are off."""
 
-    def _line(self, remark: str, most: int | None) -> str:
-        elements = list(self._elements[remark])
-        shown = elements[:most]
-        more = f" and {len(elements) - len(shown)} more" if len(elements) > len(shown) else ""
-        return printable(f"{remark}: {', '.join(shown)}{more}" if elements else remark)
+    def solve(self, kva: Mapping[str, complex], elsewhere: Collection[str]) -> Solution:
+        """With these loads at this constant power."""
+
+    def equivalent(self, bus: str, elsewhere: Collection[str]) -> Source:
+        """The voltage and impedance that the network has at `bus`."""
 
 
 @dataclass(frozen=True)
 class Model:
     program: str
     name: str
-    source: Source
+    sources: list[Source]
     branches: list[Branch]
     loads: list[Load]
-    solve: Solver
+    flow: OwnFlow
+    places: Mapping[str, tuple[str, ...]]
+    """The buses of every element."""
+    refused: Mapping[str, str]
+    """Elements that cannot be imported, and why. They matter only if they are in the street that is."""
+    transformers: Mapping[str, str]
+    """What a user calls each transformer in service."""
     bus_labels: Mapping[str, str] = field(default_factory=dict)
     """What to call a bus, where that is not its key."""
+    elsewhere: frozenset[str] = frozenset()
+    """The elements outside the chosen street."""

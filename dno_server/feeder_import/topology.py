@@ -2,24 +2,33 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from dno_server.feeder.layout import orient
-from dno_server.feeder_import.model import Branch, Model, Notes
+from dno_server.feeder_import.model import Branch, Model
+from dno_server.feeder_import.notes import Notes
 from dno_server.settings import Line
 
 
-def connected(model: Model, notes: Notes) -> list[Branch]:
-    neighbours = defaultdict(list)
-    for branch in model.branches:
-        neighbours[branch.from_bus].append(branch.to_bus)
-        neighbours[branch.to_bus].append(branch.from_bus)
-    reached, ahead = {model.source.bus}, [model.source.bus]
+def reachable(model: Model, start: Iterable[str], without: Collection[str] = ()) -> set[str]:
+    """The buses joined to those in `start`, also through elements that cannot be imported."""
+    links = [(branch.from_bus, branch.to_bus) for branch in model.branches if branch.name not in without]
+    neighbours: dict[str, list[str]] = defaultdict(list)
+    for buses in (*links, *(model.places[name] for name in model.refused)):
+        for bus in buses:
+            neighbours[bus] += buses
+    reached = set(start)
+    ahead = list(reached)
     while ahead:
         fresh = set(neighbours[ahead.pop()]) - reached
         reached |= fresh
         ahead += fresh
+    return reached
+
+
+def connected(model: Model, notes: Notes) -> list[Branch]:
+    reached = reachable(model, [source.bus for source in model.sources])
     if cut_off := [branch.name for branch in model.branches if branch.from_bus not in reached]:
         notes.add("lines with no path to the source are dropped", *cut_off)
     return [branch for branch in model.branches if branch.from_bus in reached]
@@ -52,6 +61,7 @@ def _joined(one: Branch, other: Branch, notes: Notes) -> Branch | None:
     windings = {(branch.from_has_neutral, branch.to_has_neutral) for branch in (one, other)}
     if len(windings) > 1 or not math.isclose(one.ratio, other.ratio):
         return None
+    one = replace(one, parts=one.elements + other.elements)
     if _wires(one) == _wires(other):
         notes.add("branches in parallel are joined into one", one.name, other.name)
         z1_ohm = _parallel(one.z1_ohm, other.z1_ohm)
@@ -63,7 +73,7 @@ def _joined(one: Branch, other: Branch, notes: Notes) -> Branch | None:
     if set(one.from_nodes) & set(other.from_nodes) or set(one.to_nodes) & set(other.to_nodes):
         return None
     remark = "lines beside another on other phases take its impedance, and the lower rating"
-    notes.add(remark, other.name, moves_voltage=True)
+    notes.add(remark, other.name, moves_flow=True)
     return replace(
         one,
         from_nodes=one.from_nodes + other.from_nodes,

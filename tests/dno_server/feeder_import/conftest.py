@@ -35,6 +35,15 @@ class Run:
         assert len(differences) == 3, self.out + self.err
         return max(map(float, differences))
 
+    @property
+    def worst_a(self) -> float:
+        differences = re.findall(r"; ([\d.]+) A, in ", self.out)
+        assert len(differences) == 3, self.out + self.err
+        return max(map(float, differences))
+
+    def home(self, home_id: str):
+        return next(home for home in self.layout.homes if home.id == home_id)
+
     def line(self, to_bus: str):
         return next(line for line in self.layout.lines if line.to_bus == to_bus)
 

@@ -24,7 +24,7 @@ def test_lines_keep_their_impedance_and_rating_but_not_the_default_rating(street
     assert (*ohms(run.line("pole")), run.line("pole").limit_a) == approx((0.06, 0.016, 0.24, 0.06, 180))
     assert ohms(run.line("house")) == approx((0.03, 0.002, 0.03, 0.002))
     assert run.line("house").limit_a is None
-    assert "400 A" in run.out
+    assert "no rating for: Line.service" in run.out
 
 
 def test_homes_keep_their_true_phase_and_power_factor(street, run_import):
@@ -61,6 +61,7 @@ def test_variants_agree_with_opendss(street, run_import, change, source_v):
     run = run_import(street(change))
     assert run.layout.source_voltage_v == approx(source_v, abs=1e-3)
     assert run.worst_v < 0.02
+    assert run.worst_a < 0.02
 
 
 def test_without_a_transformer_the_source_is_a_line(tmp_path, run_import):
@@ -142,7 +143,6 @@ def test_what_is_dropped_is_listed(street, run_import):
     [
         ("New Capacitor.bank bus1=pole kv=0.4 kvar=50", "shunts are dropped: Capacitor.bank"),
         ("Edit Load.house kw=10 pf=-0.6", "leading power factor"),
-        ("New Load.welder bus1=pole.1.2 phases=1 conn=delta kv=0.4 kw=20", "two phases"),
         ("New Transformer.b like=tx buses=[sourcebus b] kvs=[11 0.42]\nNew Load.b bus1=b", "428.4 V to: Load.b"),
     ],
 )
@@ -171,3 +171,44 @@ def test_what_cannot_be_imported_is_named(street, run_import, more, message):
     run = run_import(street(more))
     assert run.code == 2
     assert message in run.err
+
+
+def test_a_difference_in_current_alone_draws_a_warning(street, run_import):
+    stiff = "Transformer.tx.kvas=[5000 5000]\nEdit Line.main length=2 units=m\nEdit Vsource.source r1=0.01 x1=0.01\n"
+    run = run_import(street(stiff + "New Capacitor.bank bus1=pole kv=0.4 kvar=30"))
+    assert run.worst_v < 0.5
+    assert "warning: currents differ from OpenDSS's" in run.err
+    assert "Capacitor.bank" in run.out.partition("What makes them differ")[2]
+
+
+def test_split_phase_is_refused_in_those_words(street, run_import):
+    run = run_import(
+        street("New Transformer.can phases=1 windings=3 buses=[sourcebus.1 x.1.0 x.0.2] kvs=[6.35 .12 .12]")
+    )
+    assert run.code == 2
+    assert "Transformer.can: split-phase (centre-tapped) networks are not supported" in run.err
+
+
+def by_phase(angles, kv=(6.6, 6.6, 6.6)):
+    sources = (
+        f"New Vsource.p{node} phases=1 bus1=sourcebus.{node} basekv={each_kv} angle={angle} r1=1 x1=2 r0=1 x0=2\n"
+        for node, angle, each_kv in zip((1, 2, 3), angles, kv, strict=False)
+    )
+    return "Disable Vsource.source\n" + "".join(sources)
+
+
+@pytest.mark.parametrize("angles", [(0, -120, 120), (30, 270, 150)])
+def test_three_single_phase_sources_are_one(street, run_import, angles):
+    run = run_import(street(by_phase(angles)))
+    assert run.layout.source_voltage_v == approx(6600 * 3**0.5 * 0.4 / 11, abs=1e-3)
+    assert run.worst_v < 0.01
+
+
+def test_unequal_single_phase_sources_explain_the_difference(street, run_import):
+    run = run_import(street(by_phase((0, -120, 120), kv=(6.6, 6.4, 6.2))))
+    assert "unbalance is dropped" in run.out.partition("What makes them differ")[2]
+
+
+@pytest.mark.parametrize("angles", [(0, 0, 0), (0, -120)])
+def test_other_single_phase_sources_are_refused(street, run_import, angles):
+    assert "Vsource.p1: a source needs phases=3, or else three" in run_import(street(by_phase(angles))).err

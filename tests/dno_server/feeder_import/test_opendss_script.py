@@ -50,3 +50,25 @@ def test_mistakes_name_the_file_and_line(street, run_import, more, message):
     run = run_import(street(more))
     assert run.code == 2
     assert f"Master.dss: {message}" in run.err
+
+
+def test_a_master_that_only_edits_the_source_imports(street, run_import):
+    master = street()
+    expected = run_import(master).layout
+    master.write_text(master.read_text().replace("New Circuit.street", "Edit Vsource.Source"))
+    run = run_import(master.parent, "--force")
+    assert run.layout == expected
+    assert "no New Circuit" in run.out
+
+
+@pytest.mark.parametrize("text", ["! from GIS\0\n{}\n", "{}\0\n", "{}\n" + "\0" * 500, "\0{} ! \0"], ids=range(4))
+def test_stray_nuls_are_passed_over(street, run_import, text):
+    master = street("Redirect more.dss")
+    master.with_name("more.dss").write_text(text.format("New Load.last bus1=pole.1 phases=1"))
+    assert run_import(master).home("last").phase == "a"
+
+
+def test_a_binary_file_is_named(street, run_import):
+    master = street("Redirect more.dss")
+    master.with_name("more.dss").write_bytes(bytes(range(256)))
+    assert "Master.dss: line 12: more.dss: this is a binary file" in run_import(master).err

@@ -2,8 +2,11 @@ import copy
 import json
 import sys
 
+import numpy as np
 import pytest
 from pytest import approx
+
+from dno_server.feeder.network import Network
 
 pp = pytest.importorskip("pandapower")
 
@@ -32,9 +35,9 @@ def net(original):
 
 @pytest.fixture
 def run_net(tmp_path, run_import):
-    def run(net):
+    def run(net, *flags):
         pp.to_json(net, str(tmp_path / "net.json"))
-        return run_import(tmp_path / "net.json")
+        return run_import(tmp_path / "net.json", *flags)
 
     return run
 
@@ -48,8 +51,13 @@ def test_a_balanced_network(net, run_net):
         ("pole", 0.06, 0.016, 180),
         ("bus-3", 0, 0, None),
     ]
-    assert [(h.id, h.bus, h.phase, h.power_factor) for h in run.layout.homes] == [("shop", "bus-3", "abc", 0.8)]
-    assert "sgen 0" in run.out
+    assert [(h.id, h.bus, h.phase, h.power_factor, h.load_kw) for h in run.layout.homes] == [
+        ("shop", "bus-3", "abc", 0.8, None),
+        ("sgen-0", "pole", "abc", 1, -50),
+    ]
+    assert "sgen 0 (50 kW)" in run.err
+    assert "so they are three-phase" in run.out
+    assert run.worst_a < 0.01
     assert run.worst_v < 0.01
 
 
@@ -107,3 +115,52 @@ def test_classes_named_in_the_file_are_not_imported(net, run_import, tmp_path, m
 def test_other_json_is_refused(tmp_path, run_import, text, message):
     (tmp_path / "net.json").write_text(text)
     assert f"net.json: {message}" in run_import(tmp_path / "net.json").err
+
+
+def test_stated_limits_are_carried_over_or_named(net, run_net):
+    net.line["max_loading_percent"], net.trafo["max_loading_percent"], net.ext_grid["max_p_mw"] = 80, 75, 0.1
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = [0.99, 0, 0.9, 0.94], [1.01, 2, 1.1, 2]
+    pp.create_load(net, 2, p_mw=0.002)
+    run = run_net(net)
+    assert (run.line("lv").limit_a, run.line("pole").limit_a) == approx((216.51, 144))
+    assert (run.layout.min_voltage_v, run.layout.max_voltage_v) == approx((217.08, 254.03))
+    assert "limits on the grid's power are ignored: ext_grid 0" in run.out
+    assert "ignored at buses with no customer" in run.out
+
+
+def test_slips_of_unit_draw_warnings(net, run_net):
+    net.line["max_i_ka"], net.trafo["vn_hv_kv"] = 100, 11
+    run = run_net(net)
+    assert run.line("pole").limit_a is None
+    assert "taken as none; check its unit: line 0 (180,000 A)" in run.err
+    assert "trafo 0 (185% of it), load 0 (185% of it)" in run.err
+
+
+def test_motors_generators_and_delta_loads_agree_with_pandapower(net, run_net):
+    pp.create_motor(net, 2, pn_mech_mw=0.027, cos_phi=0.8, efficiency_percent=90, name="pump")
+    pp.create_asymmetric_load(net, 2, p_c_mw=0.009, type="delta", name="welder")
+    pp.create_asymmetric_sgen(net, 1, p_b_mw=0.008, q_b_mvar=-0.006, name="array")
+    run = run_net(net)
+    assert (run.home("pump").load_kw, run.home("pump").power_factor) == (30, 0.8)
+    assert (run.home("welder").phase, run.home("welder").between_phases) == ("ca", True)
+    assert (run.home("array").phase, run.home("array").load_kw, run.home("array").export_power_factor) == ("b", -8, 0.8)
+    assert run.worst_v < 0.02
+    assert run.worst_a < 0.02
+
+
+@pytest.mark.parametrize("name", ["Mill Lane", "trafo 1"])
+def test_one_street_of_a_meshed_network(net, run_net, name):
+    kiosk, low = pp.create_bus(net, 20), pp.create_bus(net, 0.4)
+    corner = pp.create_bus(net, 20)
+    for ends in ((0, kiosk), (0, corner), (corner, kiosk)):
+        pp.create_line_from_parameters(net, *ends, 9, 0.6, 0.4, 0, 0.2)
+    pp.create_transformer(net, kiosk, low, "0.4 MVA 20/0.4 kV", name="mill lane")
+    pp.create_load(net, corner, p_mw=2)
+    pp.create_load(net, low, p_mw=0.06, name="mill")
+    assert "add --transformer with one of: trafo 0, mill lane" in run_net(net).err
+    run = run_net(net, "--transformer", name)
+    pp.runpp(net, numba=False)
+    flow = Network(run.layout).solve(np.array([[60.0]]))
+    assert [home.id for home in run.layout.homes] == ["mill"]
+    assert abs(flow.node_v[0, 0]) == approx(net.res_bus.vm_pu[low] * 400 / 3**0.5, abs=0.03)
+    assert "left out; --transformer NAME imports each: trafo 0" in run.out

@@ -1,110 +1,98 @@
-"""Reads the tables of a pandapower network. A bus's key is its index; an element is called `line 3`."""
+"""Reads the tables of a pandapower network. A bus's key is its index."""
 
 import cmath
 import math
 from collections import Counter
-from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
-from dno_server.feeder_import.model import THREE_PHASES, Branch, Load, Model, Notes, Source
-from dno_server.feeder_import.pandapower_flow import GENERATORS, OTHER_LOADS, solve, winding_group
-from interval_data.problems import InputError, Problems
+from dno_server.feeder_import.model import Branch, Model, Source
+from dno_server.feeder_import.notes import Notes
+from dno_server.feeder_import.pandapower.flow import EQUIVALENTS, GENERATORS, LOADS, PandapowerFlow, winding_group
+from dno_server.feeder_import.pandapower.loads import BAND_COLUMNS, read_load
+from dno_server.feeder_import.pandapower.rows import Row, rows
+from interval_data.problems import InputError
 
 _UNSUPPORTED = ("trafo3w", "impedance", "dcline", "tcsc", "vsc")
 _SHUNTS = ("shunt", "svc", "ssc")
-# Converters write a huge current where the original had no rating.
-_NO_RATING_A = 10_000
+_READ = ("ext_grid", "trafo", "line", "switch", *LOADS, *GENERATORS, *_UNSUPPORTED)
+_ELEMENTS = (*_READ, "storage", *EQUIVALENTS, *_SHUNTS)
 # IEC 60909's voltage factor, which pandapower applies to a grid's short-circuit power.
 _VOLTAGE_FACTOR = 1.1
 
 
-class _Row:
-    def __init__(self, table: str, index: Any, cells: dict[str, Any]) -> None:
-        self.table, self.key = table, str(index)
-        self.name = f"{table} {index}"
-        self._cells = cells
-
-    def has(self, column: str) -> bool:
-        return str(self._cells.get(column)) not in ("None", "nan", "<NA>", "")
-
-    def text(self, column: str) -> str:
-        return str(self._cells[column]).strip() if self.has(column) else ""
-
-    def flag(self, column: str, default: bool) -> bool:
-        return bool(self._cells[column]) if self.has(column) else default
-
-    def number(self, column: str, default: float | None = None) -> float:
-        if default is not None and not self.has(column):
-            return default
-        try:
-            if math.isfinite(value := float(self.text(column))):
-                return value
-        except ValueError:
-            pass
-        raise InputError(f"{column} must be a number, not {self._cells.get(column)!r:.40}")
-
-    def positive(self, column: str, default: float | None = None) -> float:
-        if (value := self.number(column, default)) <= 0:
-            raise InputError(f"{column} must be above 0")
-        return value
-
-    def index_in(self, column: str) -> str:
-        return str(int(self.number(column)))
-
-
 def read_net(net: Any, fallback_name: str, notes: Notes) -> Model:
-    problems = Problems()
-    buses = {row.key: row for row in _rows(net, "bus")}
-    opened = {(row.text("et"), row.text("element")) for row in _rows(net, "switch") if not row.flag("closed", True)}
+    buses = {row.key: row for row in rows(net, "bus")}
+    opened = {(row.text("et"), row.text("element")) for row in rows(net, "switch") if not row.flag("closed", True)}
     sources, branches, loads = [], [], []
-    for table in ("ext_grid", "trafo", "line", "switch", "load", "asymmetric_load", *_UNSUPPORTED):
-        for row in _rows(net, table):
-            with problems.at(row.name):
+    refused = {}
+    for table in _READ:
+        for row in rows(net, table):
+            try:
                 if not _in_service(row, buses):
                     notes.add("elements out of service are dropped", row.name)
                 elif table in _UNSUPPORTED:
                     raise InputError("only lines, switches and two-winding transformers can join buses")
                 elif table == "ext_grid":
                     sources.append(_source(row, buses[row.index_in("bus")], notes))
-                elif table.endswith("load"):
-                    loads.append(_load(row, notes))
+                elif table in (*LOADS, *GENERATORS):
+                    loads.append(read_load(row, buses[row.index_in("bus")], notes))
                 elif table == "switch":
                     branches += _switch(row, notes)
                 elif (table[0], row.key) in opened:
                     notes.add("open lines and switches are dropped", row.name)
                 else:
                     branches.append(_line(row, notes) if table == "line" else _transformer(row, notes))
-    if len(sources) != 1 and not problems.errors:
-        problems.add("", f"a feeder has one ext_grid, and this has {', '.join(s.name for s in sources) or 'none'}")
-    problems.raise_any()
+            except InputError as error:
+                refused[row.name] = str(error)
     _note_the_rest(net, notes)
-    uses = Counter(row.text("name") for row in buses.values())
-    labels = {key: row.text("name") for key, row in buses.items() if row.has("name") and uses[row.text("name")] == 1}
-    name = str(net.get("name") or fallback_name)
-    labels = {key: labels.get(key, f"bus-{key}") for key in buses}
-    return Model("pandapower", name, sources[0], branches, loads, partial(solve, net, loads), labels)
+    if any(buses[key].has(limit) for key in buses.keys() - {load.bus for load in loads} for limit in BAND_COLUMNS):
+        notes.add("min_vm_pu and max_vm_pu are ignored at buses with no customer")
+    in_service = {*(branch.name for branch in branches), *refused}
+    units = [row for table in ("trafo", "trafo3w") for row in rows(net, table) if row.name in in_service]
+    unit_names, bus_names = _unique_names(units), _unique_names(list(buses.values()))
+    return Model(
+        "pandapower",
+        str(net.get("name") or fallback_name),
+        sources,
+        branches,
+        loads,
+        PandapowerFlow(net, loads),
+        {row.name: _place(row) for table in _ELEMENTS for row in rows(net, table)},
+        refused,
+        {row.name: unit_names.get(row.name, row.name) for row in units},
+        {key: bus_names.get(row.name, f"bus-{key}") for key, row in buses.items()},
+    )
 
 
-def _rows(net: Any, table: str) -> Iterator[_Row]:
-    if hasattr(frame := net.get(table), "to_dict"):
-        if not frame.index.is_unique:
-            raise InputError(f"the {table} table uses an index twice")
-        for index, cells in frame.to_dict("index").items():
-            yield _Row(table, index, cells)
+def _unique_names(named: list[Row]) -> dict[str, str]:
+    uses = Counter(row.text("name").casefold() for row in named)
+    return {row.name: row.text("name") for row in named if row.has("name") and uses[row.text("name").casefold()] == 1}
 
 
-def _in_service(row: _Row, buses: dict[str, _Row]) -> bool:
-    columns = [column for column in ("bus", "from_bus", "to_bus", "hv_bus", "lv_bus") if row.has(column)]
-    if row.table == "switch" and row.text("et") == "b":
-        columns.append("element")
+def _bus_columns(row: Row) -> list[str]:
+    columns = [column for column in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus") if row.has(column)]
+    return columns + ["element"] * (row.table == "switch" and row.text("et") == "b")
+
+
+def _place(row: Row) -> tuple[str, ...]:
+    return tuple(row.text(column).removesuffix(".0") for column in _bus_columns(row))
+
+
+def _in_service(row: Row, buses: dict[str, Row]) -> bool:
+    columns = _bus_columns(row)
     for column in columns:
         if row.index_in(column) not in buses:
             raise InputError(f"{column} {row.index_in(column)} is not in the bus table")
     return all(part.flag("in_service", True) for part in (row, *(buses[row.index_in(c)] for c in columns)))
 
 
-def _source(row: _Row, bus: _Row, notes: Notes) -> Source:
+def _loading_share(row: Row) -> float:
+    """pandapower fills the column with 0 where there is no such limit."""
+    percent = row.number("max_loading_percent", 0) if row.text("max_loading_percent") != "inf" else 0
+    return row.positive("df", 1) * (percent / 100 if percent > 0 else 1)
+
+
+def _source(row: Row, bus: Row, notes: Notes) -> Source:
     kv, z0_ohm = bus.positive("vn_kv"), 0j
     if row.has("s_sc_max_mva"):
         x_ohm = _VOLTAGE_FACTOR * kv**2 / row.positive("s_sc_max_mva") / math.hypot(1, row.number("rx_max", 0))
@@ -112,12 +100,14 @@ def _source(row: _Row, bus: _Row, notes: Notes) -> Source:
         notes.add(
             "the grid holds its voltage, as in pandapower, so its negative-sequence impedance is dropped",
             row.name,
-            moves_voltage=True,
+            moves_flow=True,
         )
+    if any(row.has(f"{side}_{power}") for side in ("min", "max") for power in ("p_mw", "q_mvar")):
+        notes.add("limits on the grid's power are ignored", row.name)
     return Source(row.name, bus.key, 1e3 * kv * row.positive("vm_pu"), 0j, z0_ohm)
 
 
-def _line(row: _Row, notes: Notes) -> Branch:
+def _line(row: Row, notes: Notes) -> Branch:
     parallel = row.positive("parallel", 1)
     km = row.number("length_km") / parallel
     r, x = row.number("r_ohm_per_km"), row.number("x_ohm_per_km")
@@ -125,12 +115,14 @@ def _line(row: _Row, notes: Notes) -> Branch:
         notes.add("with no zero-sequence data the positive sequence is used, which understates unbalance", row.name)
     zero = complex(row.number("r0_ohm_per_km", r), row.number("x0_ohm_per_km", x))
     amps = 0 if row.text("max_i_ka") == "inf" else 1e3 * row.number("max_i_ka", 0)
-    limit_a = amps * row.positive("df", 1) * parallel if 0 < amps < _NO_RATING_A else None
+    limit_a = amps * _loading_share(row) * parallel if amps > 0 else None
     return Branch(row.name, row.index_in("from_bus"), row.index_in("to_bus"), complex(r, x) * km, zero * km, limit_a)
 
 
-def _switch(row: _Row, notes: Notes) -> list[Branch]:
+def _switch(row: Row, notes: Notes) -> list[Branch]:
     if row.text("et") != "b":
+        if row.number("in_ka", 0):
+            notes.add("in_ka is ignored on a line's or a transformer's switch", row.name)
         return []
     if not row.flag("closed", True):
         notes.add("open lines and switches are dropped", row.name)
@@ -142,10 +134,10 @@ def _switch(row: _Row, notes: Notes) -> list[Branch]:
     ]
 
 
-def _transformer(row: _Row, notes: Notes) -> Branch:
+def _transformer(row: Row, notes: Notes) -> Branch:
     kv = {side: row.positive(f"vn_{side}_kv") for side in ("hv", "lv")}
     mva = row.positive("sn_mva") * row.positive("parallel", 1)
-    limit_a = 1e3 * mva * row.positive("df", 1) / (3**0.5 * kv["lv"])
+    limit_a = 1e3 * mva * _loading_share(row) / (3**0.5 * kv["lv"])
     if row.text("tap_changer_type") in ("Ratio", "Symmetrical") and row.text("tap_side") in kv:
         neutral = row.number("tap_neutral", 0)
         change = (row.number("tap_pos", neutral) - neutral) * row.number("tap_step_percent", 0) / 100
@@ -153,7 +145,7 @@ def _transformer(row: _Row, notes: Notes) -> Branch:
     if min(kv.values()) <= 0:
         raise InputError("its tap leaves a winding with no voltage")
     if row.flag("tap_dependency_table", False) or row.has("tap2_pos"):
-        notes.add("tap tables and second tap changers are dropped", row.name, moves_voltage=True)
+        notes.add("tap tables and second tap changers are dropped", row.name, moves_flow=True)
     if row.number("pfe_kw", 0) or row.number("i0_percent", 0):
         notes.add("no-load losses and magnetising current are dropped", row.name)
     base_ohm = kv["lv"] ** 2 / mva
@@ -171,10 +163,11 @@ def _transformer(row: _Row, notes: Notes) -> Branch:
         ratio=kv["lv"] / kv["hv"],
         from_has_neutral=group.startswith("yn"),
         to_has_neutral=group.endswith("n"),
+        rated_v=1e3 * kv["lv"],
     )
 
 
-def _zero_sequence_pu(row: _Row, group: str, notes: Notes) -> complex:
+def _zero_sequence_pu(row: Row, group: str, notes: Notes) -> complex:
     """Seen from the low side of a T: leakage in each arm, and the magnetising impedance in the leg."""
     leakage = _per_unit(
         row.number("vk0_percent", 0) or row.number("vk_percent"),
@@ -183,7 +176,7 @@ def _zero_sequence_pu(row: _Row, group: str, notes: Notes) -> complex:
     if not row.has("vk0_percent"):
         notes.add("with no zero-sequence data the positive sequence is used, which understates unbalance", row.name)
     if group != "dyn":
-        notes.add("the zero sequence of windings other than Dyn is approximate", row.name, moves_voltage=True)
+        notes.add("the zero sequence of windings other than Dyn is approximate", row.name, moves_flow=True)
     if not row.number("mag0_percent", 0):
         return leakage
     high = leakage * row.number("si0_hv_partial", 0.9)
@@ -199,33 +192,12 @@ def _per_unit(total_percent: float, resistive_percent: float) -> complex:
     return complex(resistive_percent, math.sqrt(total_percent**2 - resistive_percent**2)) / 100
 
 
-def _load(row: _Row, notes: Notes) -> Load:
-    nodes: tuple[int, ...] = THREE_PHASES
-    if row.table == "load":
-        mva = complex(row.number("p_mw"), row.number("q_mvar", 0))
-        if any(row.number(f"const_{kind}_{part}_percent", 0) for kind in "zi" for part in "pq"):
-            notes.add("loads that vary with voltage become constant power", row.name)
-    else:
-        by_phase = [complex(row.number(f"p_{phase}_mw", 0), row.number(f"q_{phase}_mvar", 0)) for phase in "abc"]
-        mva = sum(by_phase)
-        nodes = tuple(node for node, power in zip(THREE_PHASES, by_phase, strict=True) if power) or THREE_PHASES
-        if not any(by_phase):
-            notes.add("loads with no power show no phase, and are taken as three-phase", row.name)
-        elif len(nodes) == 3 and len(set(by_phase)) > 1:
-            notes.add("uneven three-phase loads are spread evenly", row.name, moves_voltage=True)
-    if row.text("type") == "delta":
-        notes.add("delta loads are connected in star", row.name, moves_voltage=True)
-    label = row.text("name") or row.name.replace(" ", "-")
-    kvar_per_kw = mva.imag / mva.real if mva.real else 0.0
-    return Load(row.name, label, row.index_in("bus"), nodes, 1e3 * mva * row.number("scaling", 1), kvar_per_kw)
-
-
 def _note_the_rest(net: Any, notes: Notes) -> None:
     for tables, remark in (
-        (GENERATORS, "generation and storage are dropped; a home's own belong in its file"),
-        (OTHER_LOADS, "motors and network equivalents are dropped"),
+        (("storage",), "storage is dropped; a home's own belongs in its file"),
+        (EQUIVALENTS, "network equivalents are dropped"),
         (("controller",), "controllers are dropped, and taps stay as saved"),
         (_SHUNTS, "capacitors, earthing and other shunts are dropped"),
     ):
-        if names := [row.name for table in tables for row in _rows(net, table) if row.flag("in_service", True)]:
-            notes.add(remark, *names, moves_voltage=tables is _SHUNTS)
+        if names := [row.name for table in tables for row in rows(net, table) if row.flag("in_service", True)]:
+            notes.add(remark, *names, moves_flow=tables is _SHUNTS)

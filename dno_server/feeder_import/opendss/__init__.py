@@ -1,0 +1,1 @@
+"""Reads an OpenDSS model through its own engine."""
