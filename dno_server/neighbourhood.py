@@ -170,7 +170,7 @@ class _SeriesReader:
             slot = np.abs(volts - nominal_v).argmax()
             if abs(volts[slot] / nominal_v - 1) > _MAX_SOURCE_SWING:
                 raise InputError(f"{volts[slot]:g} V at {self.day.labels[slot]} is far from its mean, {nominal_v:.0f}")
-            return list(volts.tolist())
+            return volts.tolist() if (volts != nominal_v).any() else []
         return []
 
     def forecast(self, home: Connection, *, needed: bool) -> Floats | None:
