@@ -13,6 +13,7 @@ from feeder_sim.central import solve_central
 from feeder_sim.folder import Street, load_street
 from feeder_sim.transports import agent_pool
 from feeder_sim.transports.memory import run_in_memory
+from hems_agent.devices.appliance import Appliance, starting_at
 from tests.support.folders import DATE, edit, made, negotiate_with
 from tests.support.promises import assert_promises
 
@@ -22,12 +23,12 @@ def test_the_central_model_matches_brute_force(tmp_path):
     edit(folder / "operator.toml", "[market]\n", "[market]\npurchased_kw = 2.5\n")
     (folder / "lines.csv").write_text(re.sub(r",[\d.]+\n", ",6\n", (folder / "lines.csv").read_text()))
     street = load_street(folder, DATE)
-    street = Street(street.brief, [replace(home, appliances=home.appliances[3:5]) for home in street.homes])
-    idle, objective = np.zeros(24), Objective(street.brief)
+    street = Street(street.brief, [replace(home, devices=home.of(Appliance)[3:5]) for home in street.homes])
+    objective = Objective(street.brief)
 
     def schedules(home):
-        every_start = itertools.product(*(job.starts for job in home.appliances))
-        return [home.plan(starts, np.zeros((0, 24)), idle, idle).net_kw for starts in every_start]
+        runs = [[(job.id, starting_at(start, 24)) for start in job.starts] for job in home.devices]
+        return [home.plan(dict(controls)).net_kw for controls in itertools.product(*runs)]
 
     tried = [objective.assess(np.array(pair)) for pair in itertools.product(*map(schedules, street.homes))]
     assert not all(each.within_limits for each in tried)
@@ -51,7 +52,7 @@ def test_on_an_impossible_day_the_worst_overload_is_the_least_possible(five_home
     (five_homes / "lines.csv").write_text(re.sub(r"[\d.]+\n$", "3\n", (five_homes / "lines.csv").read_text()))
     street = load_street(five_homes, DATE)
     last_home = street.homes[-1]
-    heater = last_home.appliances[-1]
+    heater = last_home.of(Appliance)[-1]
     least_kw = heater.cycle_kw[0] + last_home.load_kw[heater.starts].min()
     result = run_in_memory(street).result
     assert result.status == "limits_exceeded"
