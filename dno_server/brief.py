@@ -1,11 +1,13 @@
 """Everything that a negotiation starts from. It is stored, so that any server can resume from it."""
 
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import AwareDatetime, BaseModel
 
 from dno_server.feeder.layout import Layout
+from dno_server.feeder.limits import Limits
 from dno_server.feeder.network import Network
 from dno_server.market import Market
 from dno_server.result import PlannedDay
@@ -14,6 +16,26 @@ from interval_data.arrays import Flags, Floats
 from interval_data.days.day import Day
 from protocol.calendar import Calendar
 from protocol.tariff import Tariff
+
+Cause = Literal["timetable", "cannot_hold"]
+# Of a forecast's error, this much is foreseen half an hour before.
+_FORESEEN = 0.7
+_BLUR_ERRORS = 1.0
+
+
+class Revision(BaseModel):
+    """How a renegotiation differs from the negotiation of its day."""
+
+    of: str
+    at: AwareDatetime
+    cause: Cause
+    not_holding: list[str]
+    first_slot: int
+    homes: list[str]
+    """Those that take part. All others count as customers that cannot move."""
+    expected_kw: dict[str, list[float]]
+    margins_now: list[float]
+    """On each limit in the first slot. Empty means none."""
 
 
 class Brief(BaseModel):
@@ -41,6 +63,14 @@ class Brief(BaseModel):
     """In each slot. Empty means none, as in the first release, whose briefs must replay as they ran."""
     phase_left_out: list[str] = []
     """The homes that count as three-phase only because their phase was not given."""
+    first_slot: int = 0
+    """The slots before it are over, and no limit counts there."""
+    margins: list[list[float]] = []
+    """By limit and slot, as an overload. Empty takes the day as known."""
+    error_kw: list[float] = []
+    """The usual size of the whole street's forecast error in each slot."""
+    reports_wanted: bool = False
+    revision: Revision | None = None
     warnings: list[str] = []
 
     @cached_property
@@ -54,7 +84,8 @@ class Brief(BaseModel):
 
     @cached_property
     def has_agent(self) -> Flags:
-        return np.array([home.agent for home in self.layout.homes])
+        """In a renegotiation, only the homes that take part."""
+        return np.array([home in self.position_of for home in self.home_ids])
 
     @cached_property
     def agent_ids(self) -> list[str]:
@@ -63,7 +94,61 @@ class Brief(BaseModel):
     @cached_property
     def position_of(self) -> dict[str, int]:
         """The row of each home with an agent."""
-        return {home.id: position for position, home in enumerate(self.layout.homes) if home.agent}
+        agents = set(self.revision.homes if self.revision else (home.id for home in self.layout.homes if home.agent))
+        return {home: position for position, home in enumerate(self.home_ids) if home in agents}
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.network())
+
+    @cached_property
+    def day_margins(self) -> Floats:
+        shape = (len(self.limits.rows), self.day.slot_count)
+        return np.array(self.margins) if len(self.margins) == shape[0] and self.margins else np.zeros(shape)
+
+    @property
+    def revises(self) -> str | None:
+        return self.revision.of if self.revision else None
+
+    def margin(self) -> Floats:
+        """By limit and slot. In a renegotiation it grows from that of the present to that of a day ahead."""
+        if not (revision := self.revision) or not self.margins:
+            return self.day_margins
+        whole, slot = self.day_margins, revision.first_slot
+        now = np.array(revision.margins_now or 0 * whole[:, slot])
+        unseen = np.minimum(now / np.maximum(whole[:, slot], 1e-9), 1)[:, None]
+        margin: Floats = whole * np.sqrt(1 - (1 - unseen**2) * self._foreseen() ** 2)
+        margin[:, slot] = now
+        return margin
+
+    def blur_kw(self) -> Floats | None:
+        """In a renegotiation, how far each slot's total may turn out from what is agreed."""
+        if not self.revision or not self.error_kw:
+            return None
+        blur_kw: Floats = _BLUR_ERRORS * np.array(self.error_kw) * np.sqrt(1 - self._foreseen() ** 2)
+        return blur_kw
+
+    def _foreseen(self) -> Floats:
+        half_hours = np.maximum(np.arange(self.day.slot_count) - self.first_slot, 0) * self.day.slot_minutes / 30
+        foreseen: Floats = np.power(_FORESEEN, half_hours)
+        return foreseen
+
+    def revised(self, revision: Revision) -> "Brief":
+        """A renegotiation moves no money, and waits for nobody for long."""
+        wait_s = self.negotiation.round_timeout_s
+        timeouts = {"opening_timeout_s": wait_s, "outage_timeout_s": 2 * wait_s}
+        changes: dict[str, Any] = {
+            "negotiation": self.negotiation.model_copy(update=timeouts),
+            "incentives": self.incentives.model_copy(update={"scheme": "none"}),
+            "forecast_kw": revision.expected_kw,
+            "first_slot": revision.first_slot,
+            "revision": revision,
+            "standing_kw": {},
+            "warnings": [],
+        }
+        brief = Brief.model_construct(**{key: getattr(self, key) for key in Brief.model_fields} | changes)
+        vars(brief).update(limits=self.limits, day_margins=self.day_margins)  # the same, and slow to work out
+        return brief
 
     def expected_kw(self) -> Floats:
         """Each home's forecast or, without a history, an equal share of what is purchased for homes with an agent."""

@@ -45,6 +45,14 @@ class Market:
         """A kWh lost saves its surplus price where too much was bought. A little more makes it a cost even there."""
         return self.surplus_price + _LOSS_MARGIN * self.price_scale(bill_weight)
 
+    def expected_balancing_cost(self, total_kw: Floats, blur_kw: Floats) -> Floats:
+        """Its mean if the real total lies anywhere within `blur_kw` of this one."""
+        gap_kw = total_kw - self.purchased_kw
+        inside_kw = np.maximum(blur_kw - np.abs(gap_kw), 0)
+        extra = np.square(inside_kw) @ ((self.shortfall_price + self.surplus_price) / (4 * np.maximum(blur_kw, 1e-9)))
+        cost: Floats = self.balancing_cost(total_kw) + extra * self.tariff.slot_hours
+        return cost
+
     def profit(self, income: float, total_kw: Floats) -> float | None:
         """(6). Unknown if the day-ahead cost is."""
         if self.purchase_cost is None:

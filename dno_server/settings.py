@@ -59,6 +59,7 @@ class MarketSettings(Settings):
 class NegotiationSettings(Settings):
     bill_weight: float = Field(default=0.1, ge=0, le=1000)
     loss_price: float | None = Field(default=None, ge=0, le=MAX_PRICE)
+    caution: Fraction = 0.9
     method: Annotated[Method, BeforeValidator(_lower)] = "annealed"
     max_rounds: int | None = Field(default=None, ge=1, le=MAX_ROUNDS)
     opening_timeout_s: float = Field(default=30, gt=0, le=3600)
@@ -96,6 +97,7 @@ class IncentiveSettings(Settings):
 
 class ScheduleSettings(Settings):
     negotiate_at: ClockTime | None = None
+    renegotiate_minutes: int | None = Field(default=None, ge=0, le=1440)
     keep_rounds_days: float = Field(default=30, gt=0, le=36500)
 
 
@@ -182,3 +184,9 @@ class OperatorSettings(Settings):
     def agents(self) -> list[Connection]:
         """The homes that have one."""
         return [home for home in self.homes if home.agent]
+
+    @property
+    def renegotiate_every_s(self) -> int:
+        """Zero means never."""
+        minutes = self.schedule.renegotiate_minutes
+        return 60 * (max(self.slot_minutes, 30) if minutes is None else minutes)

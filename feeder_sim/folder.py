@@ -7,6 +7,7 @@ from pathlib import Path
 from dno_server.brief import Brief
 from dno_server.neighbourhood import day_of, load_brief, require_an_agent
 from dno_server.settings import Method, OperatorSettings, Scheme
+from hems_agent.home.forecast import Hindsight
 from hems_agent.home.loading import load_household
 from hems_agent.planner.household import Household
 from interval_data.problems import InputError, Problems
@@ -29,8 +30,8 @@ def home_file(folder: Path, home_id: str) -> Path:
     return folder / "homes" / f"{home_id}.toml"
 
 
-def load_street(folder: Path, date: dt.date) -> Street:
-    """Read every file, and report the mistakes of all of them at once."""
+def load_street(folder: Path, date: dt.date, hindsight: Hindsight | None = None) -> Street:
+    """Read every file, and report the mistakes of all of them at once. With `hindsight` the homes are forecast."""
     operator_file = folder / "operator.toml"
     if not operator_file.exists():
         raise InputError(f"{folder}: there is no operator.toml here; `feeder-sim make` writes a neighbourhood folder")
@@ -46,7 +47,7 @@ def load_street(folder: Path, date: dt.date) -> Street:
         for connection in (each for each in settings.agents if each.id not in missing):
             path = home_file(folder, connection.id)
             with problems.at():
-                homes.append(home := load_household(path, day))
+                homes.append(home := load_household(path, day, hindsight))
                 if home.id != connection.id:
                     raise InputError(f"{path}: id: is {home.id!r}, but operator.toml calls this home {connection.id!r}")
         if missing:

@@ -5,20 +5,24 @@
     commit        find the offer, check the bill, put it in force, and confirm
 
 A repeated message gets the same answer again. Whatever is sent has been stored first. A commit
-outranks the home's own plan, and of two commits for a day the newer one stands. Once the day
-has begun, the home changes only to a plan that agrees with what its devices have already done.
+outranks the home's own plan, and of two commits for a day the newer one stands. Once the day has
+begun, only its rest is planned, and a commit must agree on the jobs that have started.
+
+A renegotiation is the same exchange. It opens with the plan in force, and leaves the day's terms as they are.
 """
 
 import datetime as dt
 import hashlib
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
+from hems_agent.live.moment import Pace
+from hems_agent.live.pilot import HouseholdOn, Pilot
+from hems_agent.live.reporting import Reporter
 from hems_agent.planner.cost import SlotCost
-from hems_agent.planner.exact import plan_alone
 from hems_agent.planner.household import Household, Plan
 from hems_agent.planner.step import Stepper
 from hems_agent.state.schedule import NamedPlan, Schedule
@@ -32,6 +36,7 @@ from protocol.messages import (
     Commit,
     Confirmation,
     Offer,
+    Presence,
     Refusal,
     RefusalReason,
     Request,
@@ -45,23 +50,34 @@ from protocol.topics import Packet
 log = logging.getLogger(__name__)
 _BILL_TOLERANCE = 0.01
 _SAME_KW = 1e-6
-HouseholdOn = Callable[[Day, str | None], Household]
-"""The home on a day, for a negotiation or for none. It may raise InputError."""
 
 
 @dataclass(frozen=True)
 class _Planner:
     negotiation: str
-    tariff: Tariff
-    stepper: Stepper | None
+    home: Household | None
     """None if the home has changed since the announcement, so that it can only repeat its offers."""
+
+    @cached_property
+    def stepper(self) -> Stepper | None:
+        return Stepper(self.home) if self.home else None
 
 
 class Agent:
-    def __init__(self, neighbourhood: str, home_id: str, household_on: HouseholdOn, state: AgentState) -> None:
+    def __init__(
+        self, neighbourhood: str, home_id: str, household_on: HouseholdOn, state: AgentState, pace: Pace | None = None
+    ) -> None:
         self.neighbourhood, self.home_id, self.state = neighbourhood, home_id, state
         self._household_on = household_on
         self._planner: _Planner | None = None
+        self.pilot, self.reporter = Pilot(household_on, state, pace or Pace()), Reporter()
+
+    def tick(self, now: dt.datetime) -> list[Packet]:
+        """Live up to this moment, and report if that is due. Readings go to `pilot.read`."""
+        self.pilot.steer(now)
+        today = self.pilot.today
+        report = self.reporter.report_if_due(today, measured=self.pilot.is_measured) if today else None
+        return [topics.pack(self.neighbourhood, self.home_id, Presence(online=True, report=report))] if report else []
 
     def receive(self, packet: Packet, now: dt.datetime | None = None) -> list[Packet]:
         """Without `now`, as in a simulation, no day has begun."""
@@ -76,26 +92,30 @@ class Agent:
 
     def cover(self, now: dt.datetime) -> None:
         """If no operator was heard for the present day, plan it alone at the last prices known."""
+        if self.state.schedule_at(now):
+            return
         past = [date for date, schedule in self.state.schedules.items() if schedule.was_followed(now)]
-        if self.state.schedule_at(now) or not past:
+        if not past:
             return
         last = self.state.schedules[max(past)]
         known = last.calendar.day()
         day = known.around(now)
         if day.date in self.state.schedules:  # the operator has moved day_starts_at, and that plan is yet to begin
             return
-        same_time = np.abs(day.minute_of_day[:, None] - known.minute_of_day).argmin(1)
+        same_time = known.same_times(day)
         base = last.base_tariff
         tariff = Tariff(base.import_price[same_time], base.feed_in_price[same_time], day.slot_hours)
-        self._follow(Schedule.alone(*plan_alone(self._household_on(day, None), tariff), tariff), now)
+        self._follow(Schedule.alone(*self.pilot.cheapest(self._household_on(day, None), tariff, now), tariff), now)
         log.warning("no operator was heard for %s; planned alone at the prices of %s", day.date, last.date)
 
     def _answer(self, packet: Packet, now: dt.datetime | None) -> ToOperator | None:
+        if now:
+            self.pilot.advance(now)
         match message := topics.unpack(packet):
             case Announcement():
                 return self._on_announcement(message, now)
             case Request():
-                return self._on_request(message)
+                return self._on_request(message, now)
             case Commit():
                 return self._on_commit(message, now)
         return None
@@ -103,40 +123,44 @@ class Agent:
     def _on_announcement(self, announcement: Announcement, now: dt.datetime | None) -> ToOperator:
         day = announcement.calendar.day()
         check_slot_count(announcement, day.slot_count)
+        offers = self.state.offer_logs.get(announcement.negotiation)
         try:
-            offers = self.state.offer_logs.get(announcement.negotiation) or self._open(announcement, day, now)
+            offers = offers or (
+                self._reopen(announcement) if announcement.revises else self._open(announcement, day, now)
+            )
         except InputError as error:
             for problem in error.problems:
                 log.error("cannot plan %s: %s", day.date, problem)
             return _refusal(announcement, "cannot_plan")
         plan = offers.opening.alone.plan.unname(day)
         self.state.keep_offer(offers, announcement.round, plan)
-        return _offer(announcement, plan)
+        return _offer(announcement, plan, day, now)
+
+    def _reopen(self, announcement: Announcement) -> OfferLog:
+        today = self.pilot.today
+        if not today or not today.schedule.terms or today.schedule.negotiation != announcement.revises:
+            raise InputError("asked to renegotiate an agreement that this home is not following now")
+        if abs(today.rest().moment.slot - announcement.first_slot) > 1:
+            raise InputError("the operator is at another time of day; check this machine's clock")
+        return self.state.open_offers(_opening(announcement, today.schedule, digest=""))
 
     def _open(self, announcement: Announcement, day: Day, now: dt.datetime | None) -> OfferLog:
         tariff = Tariff(np.array(announcement.import_price), np.array(announcement.feed_in_price), day.slot_hours)
-        home, plan = plan_alone(self._household_on(day, announcement.negotiation), tariff)
+        home, plan = self.pilot.cheapest(self._household_on(day, announcement.negotiation), tariff, now)
         for warning in home.warnings:
             log.warning("%s", warning)
         alone = Schedule.alone(home, plan, tariff, announcement.negotiation)
+        alone.reports_wanted = announcement.reports_wanted
         in_force = self.state.schedules.get(day.date)
         same_day = [kept.opening for kept in self.state.offer_logs.values() if kept.opening.alone.date == day.date]
         is_newest = all(other.sequence <= announcement.sequence for other in same_day)
         if not in_force or (is_newest and not in_force.terms and in_force.can_switch_to(alone.plan, now)):
             self._follow(alone.model_copy(update={"commit_sequence": in_force and in_force.commit_sequence}), now)
-        self._planner = _Planner(announcement.negotiation, tariff, Stepper(home))
+        self._planner = _Planner(announcement.negotiation, home)
         log.info("planned %s alone, for a bill of %.2f", day.date, alone.bill)
-        return self.state.open_offers(
-            Opening(
-                negotiation=announcement.negotiation,
-                sequence=announcement.sequence,
-                bill_weight=announcement.bill_weight,
-                household_digest=_digest(home),
-                alone=alone,
-            )
-        )
+        return self.state.open_offers(_opening(announcement, alone, _digest(home)))
 
-    def _on_request(self, request: Request) -> ToOperator | None:
+    def _on_request(self, request: Request, now: dt.datetime | None) -> ToOperator | None:
         offers = self.state.offer_logs.get(request.negotiation)
         if not offers or not offers.plans:
             return _refusal(request, "unknown_negotiation")
@@ -146,23 +170,31 @@ class Agent:
             if request.round < latest:
                 return None
             plan = offers.plans.get(request.from_offer, offers.plans[latest])
-            planner = self._planner_for(offers.opening)
-            if planner.stepper:
-                plan = planner.stepper.improve(plan, _cost(request, planner.tariff, offers.opening.bill_weight))
-            self.state.keep_offer(offers, request.round, plan)
-        return _offer(request, offers.plans[request.round])
+            cost = _cost(request, offers.opening.alone.base_tariff, offers.opening.bill_weight)
+            self.state.keep_offer(offers, request.round, self._improved(plan, cost, offers.opening, now))
+        return _offer(request, offers.plans[request.round], offers.opening.alone.calendar.day(), now)
 
-    def _planner_for(self, opening: Opening) -> _Planner:
+    def _improved(self, plan: Plan, cost: SlotCost, opening: Opening, now: dt.datetime | None) -> Plan:
+        if opening.revises:
+            today = self.pilot.today
+            return today.rest().improve(plan, cost) if today and today.schedule.negotiation == opening.revises else plan
+        planner = self._planner_for(opening, now)
+        if planner.home and (rest := self.pilot.rest_of(planner.home, now)):
+            return rest.improve(plan, cost)
+        return planner.stepper.improve(plan, cost) if planner.stepper else plan
+
+    def _planner_for(self, opening: Opening, now: dt.datetime | None) -> _Planner:
         if not self._planner or self._planner.negotiation != opening.negotiation:
-            tariff, stepper = opening.alone.base_tariff, None
+            same_home = None
             try:
-                home, _ = plan_alone(self._household_on(opening.alone.calendar.day(), opening.negotiation), tariff)
-                stepper = Stepper(home) if _digest(home) == opening.household_digest else None
+                home = self._household_on(opening.alone.calendar.day(), opening.negotiation)
+                home, _ = self.pilot.cheapest(home, opening.alone.base_tariff, now)
+                same_home = home if _digest(home) == opening.household_digest else None
             except InputError as error:
                 log.error("%s", error)
-            if not stepper:
+            if not same_home:
                 log.warning("the home has changed since this negotiation began; keeping to the offers made")
-            self._planner = _Planner(opening.negotiation, tariff, stepper)
+            self._planner = _Planner(opening.negotiation, same_home)
         return self._planner
 
     def _on_commit(self, commit: Commit, now: dt.datetime | None) -> ToOperator | None:
@@ -170,6 +202,8 @@ class Agent:
         confirmation = Confirmation(negotiation=commit.negotiation, round=commit.round)
         if in_force and in_force.commit_sequence is not None and in_force.commit_sequence >= commit.sequence:
             return confirmation if in_force.commit_sequence == commit.sequence else None
+        if commit.revises and not (commit.terms and in_force and in_force.negotiation == commit.revises):
+            return _refusal(commit, "unknown_offer")
         offers = self.state.offer_logs.get(commit.negotiation)
         basis = offers.opening.alone if offers else in_force
         plan = basis.uncoordinated_plan if basis else None
@@ -186,10 +220,13 @@ class Agent:
         if in_force and plan and not in_force.can_switch_to(plan, now):
             log.warning("refused a commit for %s: the day has begun on another plan", commit.date)
             return _refusal(commit, "too_late")
-        if basis:
+        if commit.revises and in_force and commit.terms:
+            revision = {"plan": plan, "revised_kw": commit.terms.net_kw, "commit_sequence": commit.sequence}
+            self._follow(in_force.model_copy(update=revision), now)
+        elif basis:
             terms = {"terms": commit.terms, "offer_round": commit.round if commit.terms else None}
             source = {"negotiation": commit.negotiation, "commit_sequence": commit.sequence}
-            schedule = basis.model_copy(update={"plan": plan} | terms | source)
+            schedule = basis.model_copy(update={"plan": plan, "revised_kw": None} | terms | source)
             self._follow(schedule, now)
             log.info("committed to %s: bill %.2f, saving %.2f", commit.date, schedule.bill, schedule.saving)
         return confirmation
@@ -198,14 +235,28 @@ class Agent:
         in_force = self.state.schedules.get(schedule.date)
         since = in_force.followed_since if in_force and in_force.followed_since else now
         self.state.keep_schedule(schedule.model_copy(update={"followed_since": since}))
+        if now:
+            self.pilot.advance(now)
 
 
-def _offer(question: Announcement | Request, plan: Plan) -> Offer:
+def _opening(announcement: Announcement, alone: Schedule, digest: str) -> Opening:
+    return Opening(
+        negotiation=announcement.negotiation,
+        sequence=announcement.sequence,
+        bill_weight=announcement.bill_weight,
+        household_digest=digest,
+        alone=alone,
+        revises=announcement.revises,
+    )
+
+
+def _offer(question: Announcement | Request, plan: Plan, day: Day, now: dt.datetime | None) -> Offer:
     return Offer(
         negotiation=question.negotiation,
         round=question.round,
         uncoordinated=isinstance(question, Announcement),
         net_kw=plan.net_kw.tolist(),
+        keeps_past=bool(now and day.slot_at(now) is not None),
     )
 
 
@@ -215,9 +266,8 @@ def _refusal(question: Announcement | Request | Commit, reason: RefusalReason) -
 
 def _cost(request: Request, tariff: Tariff, bill_weight: float) -> SlotCost:
     cost = SlotCost.of(tariff, bill_weight, np.array(request.dual_price), request.rho, np.array(request.target_kw))
-    for band in request.bands:
-        cost = cost.with_band(*np.array([band.low_kw, band.high_kw, band.below_price, band.above_price]))
-    return cost
+    bands = [[band.low_kw, band.high_kw, band.below_price, band.above_price] for band in request.bands]
+    return cost.with_bands(np.array(bands)) if bands else cost
 
 
 def _find_offer(offers: OfferLog, round_: int, terms: Terms) -> Plan | None:
@@ -244,7 +294,7 @@ def _digest(home: Household) -> str:
     digest = hashlib.sha256()
     parts: list[object] = [home.load_kw, home.pv_kw, home.max_import_kw, home.max_export_kw]
     for device in home.devices:
-        parts += [device.FIELD, *vars(device).values()]
+        parts += [device.FIELD, *(getattr(device, field.name) for field in fields(device))]
     for part in parts:
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
     return digest.hexdigest()

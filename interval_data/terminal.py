@@ -1,5 +1,6 @@
 """What all three commands share: exit 2 with plain lines for bad input, and logs that suit journald."""
 
+import gc
 import logging
 import os
 import signal
@@ -25,6 +26,11 @@ def new_app(summary: str) -> typer.Typer:
 def use_one_blas_thread() -> None:
     """Our matrices are small. More threads only spin, and would make results depend on the number of cores."""
     threadpool_limits(1)
+
+
+def collect_garbage_rarely() -> None:
+    """A simulation holds millions of small objects and makes almost no cycles, so scanning them is wasted time."""
+    gc.set_threshold(100_000, 20, 20)
 
 
 def run_app(app: typer.Typer) -> None:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from interval_data.days.day import FIRST_YEAR, LAST_YEAR, Day
+from interval_data.days.day import FIRST_YEAR, LAST_YEAR, Day, shared_day
 from interval_data.settings.fields import ClockTime, TimeZone
 
 
@@ -25,4 +25,4 @@ class Calendar(BaseModel):
         )
 
     def day(self) -> Day:
-        return Day(self.date, self.time_zone, self.slot_minutes, self.starts_at)
+        return shared_day(self.date, self.time_zone, self.slot_minutes, self.starts_at)

@@ -9,8 +9,10 @@ import datetime as dt
 import json
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
+from interval_data.arrays import Floats
 from interval_data.settings.fields import MAX_HOME_KW, MAX_PRICE, MAX_ROUNDS
 from protocol.calendar import Calendar
 
@@ -18,6 +20,7 @@ VERSION = 1
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_HOME_MESSAGE_BYTES = 16 * 1024
 MAX_SLOTS = 312
+REPORT_EVERY_S = 300
 
 PerSlot = Field(min_length=1, max_length=MAX_SLOTS)
 HomeKw = Annotated[list[Annotated[float, Field(ge=-MAX_HOME_KW, le=MAX_HOME_KW)]], PerSlot]
@@ -25,6 +28,8 @@ Prices = Annotated[list[Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]], P
 Numbers = Annotated[list[Annotated[float, Field(ge=-1e15, le=1e15)]], PerSlot]
 Slopes = Annotated[list[Annotated[float, Field(ge=0, le=1e15)]], PerSlot]
 Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
+Slot = Annotated[int, Field(ge=0, lt=MAX_SLOTS)]
+NegotiationId = Annotated[str, Field(pattern=r"^[0-9A-Za-z-]{1,64}$")]
 RefusalReason = Literal["unknown_negotiation", "cannot_plan", "unknown_offer", "wrong_terms", "too_late"]
 
 
@@ -45,7 +50,7 @@ class _Message(_Part):
 
 
 class _InNegotiation(_Message):
-    negotiation: str = Field(pattern=r"^[0-9A-Za-z-]{1,64}$")
+    negotiation: NegotiationId
     round: Round
 
 
@@ -58,6 +63,11 @@ class Announcement(_InNegotiation):
     import_price: Prices
     feed_in_price: Prices
     bill_weight: float = Field(ge=0, le=1e6)
+    first_slot: Slot = Field(default=0, description="The slots before it are over, and do not count.")
+    revises: NegotiationId | None = Field(
+        default=None, description="Renegotiates the rest of that negotiation's day. Answer with your plan in force."
+    )
+    reports_wanted: bool = Field(default=False, description="During the day, add a report to your presence.")
 
 
 class Band(_Part):
@@ -98,6 +108,9 @@ class Commit(_InNegotiation):
     sequence: int = Field(ge=0)
     date: dt.date
     terms: Terms | None
+    revises: NegotiationId | None = Field(
+        default=None, description="The power changes, and that negotiation's terms stay."
+    )
 
 
 class Offer(_InNegotiation):
@@ -106,6 +119,7 @@ class Offer(_InNegotiation):
     type: Literal["offer"] = "offer"
     uncoordinated: bool = Field(default=False, description="Answers an announcement; voids the home's earlier offers.")
     net_kw: HomeKw
+    keeps_past: bool = Field(default=False, description="It plans only what is left of a day that has begun.")
 
 
 class Confirmation(_InNegotiation):
@@ -121,19 +135,44 @@ class Refusal(_InNegotiation):
     reason: RefusalReason
 
 
+class Report(_Part):
+    """How the home's day is going."""
+
+    date: dt.date
+    slot: Slot = Field(description="The present one.")
+    net_kw: HomeKw = Field(description="As it was in the slots that are over, and as it is now expected in the others.")
+    surprise_kw: Annotated[list[Annotated[float, Field(ge=-MAX_HOME_KW, le=MAX_HOME_KW)] | None], PerSlot] = Field(
+        description="Up to the present slot: the power that it does not steer, less its forecast. Null if not measured."
+    )
+    measured: bool = Field(description="Whether the present power rests on a fresh reading.")
+    holding: bool = Field(description="False if it cannot hold the agreed power in the present slot.")
+    holds_export: bool = Field(default=False, description="It can keep its export to what is agreed, whatever comes.")
+
+    def surprises_kw(self) -> Floats:
+        """For the whole day, with NaN where there is none."""
+        unknown = [None] * (len(self.net_kw) - len(self.surprise_kw))
+        return np.array([*self.surprise_kw, *unknown][: len(self.net_kw)], dtype=float)
+
+
 class Presence(_Message):
+    """A report travels here so that brokers which list the allowed topics need no change."""
+
     type: Literal["presence"] = "presence"
     online: bool
+    report: Report | None = None
 
 
 ToHome = Announcement | Request | Commit
 ToOperator = Offer | Confirmation | Refusal | Presence
 Message = ToHome | ToOperator
 _PARSER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
+_ADDED_FIELDS = ("first_slot", "revises", "reports_wanted", "keeps_past", "report")
 
 
 def encode(message: Message) -> bytes:
-    return message.model_dump_json().encode()
+    """A field that the first release did not have is left out where it says nothing."""
+    unsaid = {field for field in _ADDED_FIELDS if not vars(message).get(field, True)}
+    return message.model_dump_json(exclude=unsaid or None).encode()
 
 
 def decode(payload: bytes) -> Message:

@@ -36,7 +36,9 @@ def from_home_filter(neighbourhood: str, home: str | None = None) -> str:
 def pack(neighbourhood: str, home: str, message: Message) -> Packet:
     direction = "down" if isinstance(message, ToHome) else "up"
     topic = f"{ROOT}/{escape(neighbourhood)}/{escape(home)}/{direction}/{message.type}"
-    return Packet(topic, encode(message), retain=isinstance(message, Commit | Presence))
+    # A renegotiation's commit is soon out of date, and must not take the place of tomorrow's.
+    retain = isinstance(message, Presence) or (isinstance(message, Commit) and not message.revises)
+    return Packet(topic, encode(message), retain)
 
 
 def address(topic: str) -> tuple[str, str]:

@@ -1,5 +1,6 @@
 import logging
 import socket
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from dno_server.rest.access import Tokens, is_loopback
 from dno_server.rest.app import create_app
 from dno_server.service.server import Server
 from dno_server.storage.database import Database
+from interval_data.days.clock import real_time, simulated_clock
 from interval_data.problems import InputError, Problems
 from interval_data.terminal import start_logging, stop_on_signal
 from protocol.broker import Broker, read_secret
@@ -42,7 +44,8 @@ def serve(
     listener = _listen(host, port)
     port = listener.getsockname()[1]
     store = Database(database or read_secret("FEEDERPACT_DATABASE") or "feederpact.db")
-    server = Server(neighbourhoods, address, store, server_id or f"{socket.gethostname()}:{port}")
+    clock, name = simulated_clock() or real_time, server_id or f"{socket.gethostname()}:{port}"
+    server = Server(neighbourhoods, address, store, name, lambda: clock().timestamp(), lease_clock=time.time)
     web = uvicorn.Config(create_app(server, tokens), log_config=None, log_level="warning", timeout_graceful_shutdown=3)
     logging.info("serving http://%s:%d, with the database %s", f"[{host}]" if ":" in host else host, port, store)
     stop_on_signal()  # uvicorn raises its signal again when it is done, which would skip the clean-up

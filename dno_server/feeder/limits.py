@@ -36,7 +36,7 @@ class Limit:
 
 class Limits:
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self.network = network
         currents, neutrals, voltages = _current_limits(network), _neutral_limits(network), _voltage_limits(network)
         self.rows = currents + neutrals + voltages
         self._sections = np.array([row.index for row in neutrals[:: len(_DIRECTIONS)]], dtype=int)
@@ -45,8 +45,8 @@ class Limits:
         self._sign = np.array([-1.0 if row.kind in ("reverse_current", "min_voltage") else 1.0 for row in self.rows])
         self._bound = np.array([row.bound for row in self.rows])
         self.is_current = np.arange(len(self.rows)) < len(currents) + len(neutrals)
-        self._unit = np.where(self.is_current, self._bound, network.phase_v / 5)
-        self.tolerance: Floats = np.where(self.is_current, CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_V / self._unit)
+        self.unit = np.where(self.is_current, self._bound, network.phase_v / 5)
+        self.tolerance: Floats = np.where(self.is_current, CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_V / self.unit)
         self._per_kw: dict[int, Floats] = {}
 
     def readings(self, flow: Flow) -> Floats:
@@ -57,13 +57,13 @@ class Limits:
 
     def overload(self, flow: Flow) -> Floats:
         bound = np.where(self.is_current, self._bound, self._sign * self._bound)
-        overload: Floats = (self._sign[:, None] * self.readings(flow) - bound[:, None]) / self._unit[:, None]
+        overload: Floats = (self._sign[:, None] * self.readings(flow) - bound[:, None]) / self.unit[:, None]
         return overload
 
     def reading_at(self, row: int, overload: float) -> float:
         """The amps or volts that an overload stands for."""
         direction = -1 if self.rows[row].kind == "min_voltage" else 1
-        return float(self._bound[row] + direction * overload * self._unit[row])
+        return float(self._bound[row] + direction * overload * self.unit[row])
 
     def kept(self, flow: Flow, overload: Floats) -> bool:
         return bool(flow.solved.all() and (overload <= self.tolerance[:, None]).all())
@@ -72,7 +72,7 @@ class Limits:
         """Worked out on first use: of a large feeder's rows, few ever come near their limit."""
         if missing := [row for row in rows.tolist() if row not in self._per_kw]:
             self._per_kw.update(zip(missing, self._sensitivities(np.array(missing)), strict=True))
-        return np.array([self._per_kw[row] for row in rows.tolist()]).reshape(len(rows), self._network.drawn.shape[1])
+        return np.array([self._per_kw[row] for row in rows.tolist()]).reshape(len(rows), self.network.drawn.shape[1])
 
     def _neutrals(self, flow: Flow) -> list[Floats]:
         if not len(self._sections):
@@ -82,7 +82,7 @@ class Limits:
         return list(along * np.abs(amps) / np.maximum(along.max(1, keepdims=True), 1e-12))
 
     def _sensitivities(self, rows: Ints) -> Floats:
-        network = self._network
+        network = self.network
         on_neutral = np.array([self.rows[row].kind == "neutral_current" for row in rows])
         on_phase = self.is_current[rows] & ~on_neutral
         by_home = self._by_node(rows, on_phase, on_neutral) @ network.drawn
@@ -93,12 +93,12 @@ class Limits:
         # The current of a home between phases lies 30° off the phase's, so not all of it adds to the others'.
         in_step = np.cos(np.angle(by_home * by_home.sum(1, keepdims=True).conj()))
         slope = np.where(on_phase[:, None], np.abs(turned) * in_step, turned.real)
-        per_kw: Floats = slope * (1e3 / network.phase_v * self._sign[rows] / self._unit[rows])[:, None]
+        per_kw: Floats = slope * (1e3 / network.phase_v * self._sign[rows] / self.unit[rows])[:, None]
         return per_kw
 
     def _by_node(self, rows: Ints, on_phase: Flags, on_neutral: Flags) -> Complexes:
         """What an amp at each node, in step with its voltage, adds to each row."""
-        network = self._network
+        network = self.network
         index = np.array([self.rows[row].index for row in rows])
         by_node = np.zeros((len(rows), len(network.nodes)), dtype=complex)
         by_node[on_phase] = network.path[index[on_phase]].toarray()

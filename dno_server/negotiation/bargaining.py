@@ -5,6 +5,7 @@
   its uncoordinated plan and is still asked, but not awaited. Any sign of life brings it back.
 - A home with no uncoordinated plan on record gets the announcement in place of a request.
 - A customer without an agent is never asked.
+- Once the day has begun, an agent that would move its past counts at its first offer.
 - While no home at all is there, the round stays open until the outage timeout, and then all fails.
     When the first one returns, the others are awaited afresh.
 """
@@ -20,6 +21,7 @@ from dno_server.negotiation.waiting import Wait
 from dno_server.optimisation.engine import Answers, Engine, RoundRecord
 from dno_server.optimisation.offers import UNHEARD
 from dno_server.result import Result
+from interval_data.arrays import Floats
 from protocol.messages import Announcement, BadMessage, Band, Offer, Refusal, Request, check_slot_count
 
 MISSES_UNTIL_ABSENT = 3
@@ -66,6 +68,8 @@ class Bargaining:
         if offer.round == self.engine.number and home in self.wait.unanswered:
             if offer.uncoordinated == self._planned[home]:
                 return  # it answers a question that has since been replaced
+            if self.ticket.brief.first_slot and not (offer.keeps_past or offer.uncoordinated):
+                offer = offer.model_copy(update={"net_kw": self.engine.progress.book.uncoordinated_kw[home].tolist()})
             self._offers[home] = offer
             self._planned[home] = True
             self.wait.answered(home, now)
@@ -155,17 +159,26 @@ class Bargaining:
             import_price=brief.import_price,
             feed_in_price=brief.feed_in_price,
             bill_weight=brief.negotiation.bill_weight,
+            first_slot=brief.first_slot,
+            revises=brief.revises,
+            reports_wanted=brief.reports_wanted,
         )
 
     def _request(self, home: int) -> Request:
         questions = self.engine.questions
         assert questions
+        first_slot = self.ticket.brief.first_slot
+
+        def listed(rows: Floats) -> list[float]:
+            """Zero is the shortest thing to send for a slot that is over."""
+            return [*[0.0] * first_slot, *rows[home, first_slot:].tolist()]
+
         return Request(
             negotiation=self.ticket.id,
             round=self.engine.number,
             from_offer=int(questions.from_offer[home]),
-            target_kw=questions.target_kw[home].tolist(),
-            dual_price=questions.dual_price[home].tolist(),
+            target_kw=listed(questions.target_kw),
+            dual_price=listed(questions.dual_price),
             rho=float(questions.rho[home]),
-            bands=[Band(**{key: rows[home].tolist() for key, rows in vars(band).items()}) for band in questions.bands],
+            bands=[Band(**{key: listed(rows) for key, rows in vars(band).items()}) for band in questions.bands],
         )

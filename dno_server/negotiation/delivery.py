@@ -1,7 +1,8 @@
 """The commits of one negotiation, each repeated until its home confirms it.
 
 The result is first given when all homes that took part have confirmed, or the wait for them is over.
-It is given again whenever a later confirmation changes it.
+It is given again whenever a later confirmation changes it. A renegotiation's commits are not
+repeated after that: the homes' reports show what they follow, and the next one starts from there.
 """
 
 from dno_server.negotiation.bargaining import MISSES_UNTIL_ABSENT, Ticket
@@ -26,7 +27,7 @@ class Delivery:
 
     @property
     def done(self) -> bool:
-        return self.result.status != "running" and not self.result.undelivered
+        return self.result.status != "running" and (not self.result.undelivered or bool(self.ticket.brief.revision))
 
     def on_confirmation(self, home: int, confirmation: Confirmation, now: float) -> None:
         if home in self.wait.unanswered and confirmation.round == (self.result.homes[self._ids[home]].offer_round or 0):
@@ -73,4 +74,5 @@ class Delivery:
             sequence=self.ticket.sequence,
             date=self.ticket.brief.day.date,
             terms=terms,
+            revises=self.ticket.brief.revises,
         )

@@ -13,7 +13,7 @@ from dno_server.negotiation.delivery import Delivery
 from dno_server.optimisation.engine import Answers, RoundRecord
 from dno_server.result import Result
 from protocol import topics
-from protocol.messages import Confirmation, Offer, Presence, Refusal, ToHome
+from protocol.messages import Confirmation, Offer, Presence, Refusal, Report, ToHome
 from protocol.topics import Packet
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class RoundClosed:
 class ResultReached:
     """First with the status `running`, before the commits go out; then with the final status."""
 
-    negotiation: str
+    ticket: Ticket
     result: Result
     ends_running: bool = False
 
@@ -48,6 +48,8 @@ class Operator:
     def __init__(self, neighbourhood: str) -> None:
         self.neighbourhood = neighbourhood
         self.online: dict[str, bool] = {}
+        self.reports: dict[str, Report] = {}
+        """The latest of each home that is online."""
         self._bargaining: Bargaining | None = None
         self._deliveries: dict[str, Delivery] = {}
 
@@ -64,8 +66,10 @@ class Operator:
 
     def deliver(self, ticket: Ticket, result: Result) -> None:
         """Send a stored result's commits. They replace those of an earlier negotiation for the same day."""
-        kept = [other for other in self._deliveries.values() if other.ticket.brief.day.date != ticket.brief.day.date]
-        kept = sorted(kept, key=lambda other: other.ticket.brief.day.date)[1 - MAX_DELIVERIES :]
+        kept = list(self._deliveries.values())
+        if not ticket.brief.revision:
+            kept = [other for other in kept if other.ticket.brief.day.date != ticket.brief.day.date]
+            kept = sorted(kept, key=lambda other: other.ticket.brief.day.date)[1 - MAX_DELIVERIES :]
         self._deliveries = {each.ticket.id: each for each in [*kept, Delivery(ticket, result)]}
 
     def drop(self, negotiation: str | None = None) -> None:
@@ -81,10 +85,11 @@ class Operator:
         if self._bargaining:
             self._bargaining = None
             return [Failed(running, cause)]
-        return [ResultReached(running, self._deliveries[running].judge(), ends_running=True)]
+        return [ResultReached(self._deliveries[running].ticket, self._deliveries[running].judge(), ends_running=True)]
 
     def reconnected(self) -> None:
         self.online.clear()
+        self.reports.clear()
         for conversation in self._conversations():
             conversation.wait.restart()
 
@@ -93,7 +98,13 @@ class Operator:
         _, home_id = topics.address(packet.topic)
         message = topics.unpack(packet)
         if isinstance(message, Presence):
-            self.online[home_id] = message.online
+            was_online, self.online[home_id] = self.online.get(home_id), message.online
+            if not message.online:
+                self.reports.pop(home_id, None)
+            elif message.report:
+                self.reports[home_id] = message.report
+                if was_online:
+                    return  # it is no sign that the home has missed anything
         for conversation in self._conversations():
             if (home := conversation.ticket.brief.position_of.get(home_id)) is None:
                 continue
@@ -118,7 +129,7 @@ class Operator:
             effects += self._packets(delivery.ticket, delivery.commits(now))
             was_running = delivery.result.status == "running"
             if result := delivery.changed_result(now):
-                effects.append(ResultReached(key, result, was_running))
+                effects.append(ResultReached(delivery.ticket, result, was_running))
             if delivery.done:
                 del self._deliveries[key]
         # Closing a round can take a while, so nothing is left waiting for it.
@@ -129,7 +140,7 @@ class Operator:
         if result := bargaining.result():
             self._bargaining = None
             self.deliver(ticket, result)
-            return [ResultReached(ticket.id, result)]
+            return [ResultReached(ticket, result)]
         if packets := self._packets(ticket, bargaining.questions(now)):
             return packets
         try:

@@ -13,9 +13,11 @@ from dno_server.optimisation.objective import Assessment, Objective
 from dno_server.optimisation.offers import UNHEARD, OfferBook
 from dno_server.result import Figures, HomeResult, LimitReport, Result
 from dno_server.settlement.bills import settle
+from dno_server.wording import first_few
 from interval_data.arrays import Flags, Floats
 
 _BINDING_FROM = -0.01
+_MARGIN_KEPT_WITHIN = 0.01
 
 
 def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outcome, rounds: int) -> Result:
@@ -55,13 +57,25 @@ def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outco
         binding_limits=_reports(objective, agreed.overload, near, brief.day.labels),
         absent=[home for home, h in brief.position_of.items() if not book.present[h]],
         unconfirmed=[home for home, h in brief.position_of.items() if book.present[h]],
-        undelivered=brief.agent_ids,
+        undelivered=[home for home in brief.agent_ids if not (brief.revision and home in unheard)],
         limits_set=bool(objective.limits.rows),
         unchecked=unchecked(brief, objective.network, agreed.flow, unheard),
-        warnings=brief.warnings + warnings * bool(collapsed) + neutral_warnings(objective.network, agreed.flow),
+        warnings=brief.warnings
+        + warnings * bool(collapsed)
+        + neutral_warnings(objective.network, agreed.flow)
+        + _margin_warnings(objective, agreed, brief.day.labels),
         homes=homes,
         others={home: brief.forecast_kw[home] for home in brief.home_ids if home not in homes},
     )
+
+
+def _margin_warnings(objective: Objective, at: Assessment, labels: list[str]) -> list[str]:
+    eaten = np.where(objective.margin > 0, at.overload + objective.margin, 0)
+    if not at.within_limits or eaten.max(initial=0) <= _MARGIN_KEPT_WITHIN:
+        return []
+    limit, slots = objective.limits.rows[int(eaten.max(1).argmax())], np.flatnonzero(eaten.max(0) > _MARGIN_KEPT_WITHIN)
+    when = first_few([labels[slot][11:16] for slot in slots])
+    return [f"the margin against forecast errors is not kept at {when}, least of all on {limit.place}"]
 
 
 def judge(brief: Brief, objective: Objective, result: Result, undelivered: Collection[str]) -> Result:
@@ -99,7 +113,7 @@ def judge(brief: Brief, objective: Objective, result: Result, undelivered: Colle
 
 
 def figures(objective: Objective, at: Assessment, bills: Floats) -> Figures:
-    total_kw, volts = at.flow.total_kw, np.abs(at.flow.node_v)
+    total_kw, volts = at.flow.total_kw, np.abs(at.flow.node_v[:, objective.first_slot :])
     currents = at.overload[objective.limits.is_current]
     return Figures(
         total_kw=total_kw.tolist(),

@@ -17,7 +17,7 @@ import numpy as np
 
 from dno_server.optimisation.admm import Admm
 from dno_server.optimisation.choice import Choice, Outcome, choose
-from dno_server.optimisation.marginal import marginal_bands
+from dno_server.optimisation.finishing import finish
 from dno_server.optimisation.progress import Progress, Rounds
 from dno_server.optimisation.questions import Questions
 from dno_server.optimisation.relaxation import Relaxation
@@ -42,8 +42,8 @@ _AFTER_PRICES = _Cycle(18, 0.05, 1.5, 6, 0)
 _FROM_SCRATCH = _Cycle(20, 0.125, 1.25, 4, 6)
 _AGAIN = _Cycle(20, 0.2, 1.25, 4, 6)
 _SPREAD, _ASKED_SHARE = 0.8, 0.7
-# Both are shares of the uncoordinated balancing cost.
-_AGREEMENT, _STALLED = 0.015, 0.0005
+# A share of the uncoordinated balancing cost.
+_AGREEMENT = 0.015
 _FINISHABLE_OVERLOAD = 0.03
 _MAX_CYCLES = 4
 _SEED = 0
@@ -72,7 +72,8 @@ class _Annealing:
         while progress.rounds_left:
             before, present = progress.still_valid(self._best), self._book.present.copy()
             yield from self._anneal(cycle)
-            ends.append((yield from self._finish(min(cycle.finishing_rounds, progress.rounds_left))))
+            rounds = min(cycle.finishing_rounds, progress.rounds_left)
+            ends.append((yield from finish(progress, progress.choice(self._book.latest), rounds, self._at_stake)))
             self._best = progress.still_valid(self._best)
             self._best = (self._best if many else choose(self._objective, self._book, self._best)).or_better(ends[-1])
             progress.latest = self._best
@@ -89,8 +90,8 @@ class _Annealing:
             stuck = best.worst_overload > max(0.05, 0.99 * before.assessment.worst_overload)
             return len(ends) > 1 and stuck
         # Annealing that ended far lower, even if outside the limits, hints at something better.
-        good = min(best.objective, self._lowest_annealed + margin) + margin
-        good_ends = sum(end.assessment.within_limits and end.assessment.objective < good for end in ends)
+        good = min(best.merit, self._lowest_annealed + margin) + margin
+        good_ends = sum(end.assessment.within_limits and end.assessment.merit < good for end in ends)
         return good_ends >= (1 if many else 2) or len(ends) >= _MAX_CYCLES
 
     def _find_prices(self) -> Rounds[None]:
@@ -121,21 +122,7 @@ class _Annealing:
             self._best = progress.still_valid(self._best).or_better(progress.latest)
             prices.append(admm.dual_price)
         admm.dual_price = np.mean(prices[len(prices) // 2 :], axis=0)  # a calm start for the next cycle
-        self._lowest_annealed = min(self._lowest_annealed, progress.latest.assessment.objective)
-
-    def _finish(self, rounds: int) -> Rounds[Choice]:
-        """From where ADMM ended, even slightly outside the limits: the homes know the cheapest remedy."""
-        choice = self._progress.choice(self._book.latest)
-        for _ in range(rounds):
-            flow, bands = choice.assessment.flow, marginal_bands(self._objective, choice.assessment)
-            losses, rho = self._objective.loss_slope(flow), np.zeros(self._book.home_count)
-            yield Questions("finishing", self._everyone, choice.rounds, flow.net_kw, losses, rho, bands)
-            before = self._progress.still_valid(choice)
-            self._progress.latest = choice = choose(self._objective, self._book, before)
-            gain = before.assessment.objective - choice.assessment.objective
-            if choice is before or (before.assessment.within_limits and gain < _STALLED * self._at_stake):
-                break
-        return choice
+        self._lowest_annealed = min(self._lowest_annealed, progress.latest.assessment.merit)
 
     def _rho_factors(self) -> Floats:
         spread = np.zeros(self._book.home_count)

@@ -16,7 +16,7 @@ _LINEARISATIONS = 4
 _THOROUGH_UP_TO_HOMES = 100
 _MAX_PASSES = 30
 _TRIES, _TRIES_PER_HOME = 300, 0.5
-_PAIR_CELLS = 600_000
+_PAIR_CELLS, _QUICK_PAIR_CELLS = 600_000, 30_000
 _PAIRS_CHECKED = 100
 _GAIN = 1e-6
 _GENTLE_PRICES = (10, 60, 400)
@@ -45,24 +45,25 @@ class Outcome:
     """False if the method ran out of rounds."""
 
 
-def choose(objective: Objective, book: OfferBook, start: Choice) -> Choice:
-    """A choice that is no worse than `start`."""
+def choose(objective: Objective, book: OfferBook, start: Choice, *, thorough: bool = True) -> Choice:
+    """A choice that is no worse than `start`. What a quick search leaves, the next renegotiation finds."""
     options = Options(objective, book, start.rounds)
     best = latest = start
     for _ in range(_LINEARISATIONS):
-        rounds = _Search(objective, options, latest).descend()
+        rounds = _Search(objective, options, latest, thorough).descend()
         if (rounds == latest.rounds).all():
             break
         latest = Choice.of(rounds, objective, book)
         best = best.or_better(latest)
-        if best is latest and best.assessment.within_limits and len(rounds) > _THOROUGH_UP_TO_HOMES:
+        if best is latest and best.assessment.within_limits and (len(rounds) > _THOROUGH_UP_TO_HOMES or not thorough):
             break
     return best
 
 
 class _Search:
-    def __init__(self, objective: Objective, options: Options, start: Choice) -> None:
-        self._objective, self._options, self._market = objective, options, objective.market
+    def __init__(self, objective: Objective, options: Options, start: Choice, thorough: bool) -> None:
+        self._pair_cells = _PAIR_CELLS if thorough else _QUICK_PAIR_CELLS
+        self._objective, self._options = objective, options
         at = start.assessment
         self._rounds = start.rounds.copy()
         self._row = np.zeros(len(start.rounds), dtype=int)
@@ -71,13 +72,14 @@ class _Search:
         self._supply = objective.network.marginal_supply(at.flow)
         self._scale = objective.network.amps_scale(at.flow)
         self._cost = options.own_cost(objective.loss_slope(at.flow))
-        self._total_kw = at.flow.total_kw
+        self._total_kw, self._balancing = at.flow.total_kw, objective.balancing(at.flow.total_kw)
         limits = objective.near_limits(at)
         self._per_kw = objective.limits.per_kw(limits).T.copy()
         # Half the tolerance is the search's; the other half absorbs the error of linearising.
         self._overload = at.overload[limits] - objective.limits.tolerance[limits, None] / 2
         if at.within_limits:
             self._overload = np.minimum(self._overload, 0)
+        self._margin, self._margin_price = objective.margin[limits], objective.margin_prices(limits)
         self._worst = max(at.worst_overload, 1e-3)
         self._overload_price, self._tries_left = objective.overload_price, 0.0
 
@@ -99,8 +101,9 @@ class _Search:
             change_kw = self._options.kw - self._options.kw[self._row[homes]]
             supplied_kw = change_kw * self._supply[homes]
             linear = self._cost - self._cost[self._row[homes]]
-            if (self._overload > 0).any():
-                slopes = self._scale * (self._per_kw @ self._penalty_slope(self._overload))
+            if (eaten := self._overload + self._margin > 0).any():
+                slope = self._penalty_slope(self._overload) + eaten * self._margin_price[:, None]
+                slopes = self._scale * (self._per_kw @ slope)
                 linear += (slopes[homes] * change_kw).sum(1)
             # The penalty is convex, so no move gains more than this.
             at_best = linear + self._balancing_change(supplied_kw)
@@ -119,7 +122,7 @@ class _Search:
         """Two homes trade slots: neither move helps alone."""
         homes = self._options.home
         others = np.flatnonzero(self._row[homes] != np.arange(len(homes)))
-        count = int((2 * _PAIR_CELLS / supplied_kw.shape[1]) ** 0.5)
+        count = int((2 * self._pair_cells / supplied_kw.shape[1]) ** 0.5)
         rows = others[np.argsort(at_best[others], kind="stable")[:count]]
         first, second = (rows[side] for side in np.nonzero(homes[rows, None] < homes[rows]))
         at_best = linear[first] + linear[second] + self._balancing_change(supplied_kw[first] + supplied_kw[second])
@@ -137,24 +140,29 @@ class _Search:
         steepest = np.abs(self._per_kw[np.unique(homes)]).max(0)
         touched = np.flatnonzero(steepest)
         overload = self._overload[touched]
-        if change.min() > -_GAIN and overload.max(initial=0) <= 0:
+        eaten = overload + self._margin[touched]
+        if change.min() > -_GAIN and eaten.max(initial=0) <= 0:
             return False
         drawn_kw, per_kw = change_kw * self._scale[homes], self._per_kw[homes[:, :, None], touched]
         reach = steepest[touched, None] * np.abs(drawn_kw).sum(1).max(0)
-        limits, slots = np.nonzero((overload + reach > 0) & (reach > 0))
+        limits, slots = np.nonzero((eaten + reach > 0) & (reach > 0))
         before = overload[limits, slots]
         after = before + (drawn_kw[:, :, slots] * per_kw[:, :, limits]).sum(1)
         change += self._penalty(after).sum(1) - self._penalty(before).sum()
+        if self._objective.has_margins:
+            was = eaten[limits, slots]
+            change += (np.maximum(was + after - before, 0) - np.maximum(was, 0)) @ self._margin_price[touched[limits]]
         best = change.argmin()
         if change[best] > -_GAIN:
             return False
         self._total_kw = self._total_kw + supplied_kw[best]
+        self._balancing = self._objective.balancing(self._total_kw)
         self._overload[touched] += per_kw[best].T @ drawn_kw[best]
         self._row[homes[best]], self._rounds[homes[best]] = moves[best], options.round[moves[best]]
         return True
 
     def _balancing_change(self, supplied_kw: Floats) -> Floats:
-        return self._market.balancing_cost(self._total_kw + supplied_kw) - self._market.balancing_cost(self._total_kw)
+        return self._objective.balancing(self._total_kw + supplied_kw) - self._balancing
 
     def _penalty(self, overload: Floats) -> Floats:
         penalty: Floats = OTHER_SLOTS_WEIGHT * np.maximum(overload, 0)

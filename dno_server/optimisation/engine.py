@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dno_server.brief import Brief
-from dno_server.optimisation import annealed, paper
+from dno_server.optimisation import annealed, finishing, paper
 from dno_server.optimisation.choice import Outcome
 from dno_server.optimisation.progress import Progress
 from dno_server.optimisation.questions import Phase, Questions
@@ -50,7 +50,7 @@ class Engine:
         """The open round. Round 0 gathers the uncoordinated plans."""
         self.questions: Questions | None = None
         self.outcome: Outcome | None = None
-        self._method = _METHODS[brief.negotiation.method](self.progress)
+        self._method = (finishing.renegotiate if brief.revision else _METHODS[brief.negotiation.method])(self.progress)
 
     def close_round(self, answers: Answers, seconds: float = 0) -> RoundRecord:
         progress, asked = self.progress, self.questions
@@ -59,7 +59,7 @@ class Engine:
                 home, self.number, answers.offer_kw[home], uncoordinated=bool(answers.uncoordinated[home])
             )
         progress.book.present[:] = answers.present
-        progress.round, progress.latest, progress.residuals = self.number, progress.choice(progress.book.latest), None
+        progress.begin_round(self.number)
         try:
             self.questions = next(self._method)
         except StopIteration as end:

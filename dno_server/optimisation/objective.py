@@ -1,16 +1,21 @@
-"""How good a set of schedules is: the objective (8) and the price of losses, by the full AC load flow, limits first."""
+"""How good a set of schedules is: the objective (8) and the price of losses, by the full AC load flow, limits first.
+
+A margin ranks after the limits: eating into one has a price, which is high but finite.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dno_server.brief import Brief
-from dno_server.feeder.limits import Limits
 from dno_server.feeder.network import Flow
 from interval_data.arrays import Floats, Ints
 
 # On an impossible day the worst overload matters most. Each other slot's counts this much beside it.
 OTHER_SLOTS_WEIGHT = 0.01
+# What a kWh inside a margin costs, in price scales.
+_MARGIN_PRICE = 20
+_OVER = -1.0
 
 
 @dataclass(frozen=True)
@@ -23,19 +28,26 @@ class Assessment:
     balancing_cost: float
     loss_cost: float
     objective: float
+    margin_cost: float
     penalty: float
+
+    @property
+    def merit(self) -> float:
+        return self.objective + self.margin_cost
 
     def beats(self, other: "Assessment") -> bool:
         if self.within_limits != other.within_limits:
             return self.within_limits
-        return self.objective + self.penalty < other.objective + other.penalty - 1e-9
+        return self.merit + self.penalty < other.merit + other.penalty - 1e-9
 
 
 class Objective:
     def __init__(self, brief: Brief) -> None:
         self.market = market = brief.market()
-        self.network = brief.network()
-        self.limits = Limits(self.network)
+        self.limits, self.network = brief.limits, brief.limits.network
+        self.first_slot, self.margin = brief.first_slot, brief.margin()
+        self.blur_kw = brief.blur_kw()
+        self.has_margins = bool(self.margin.any())
         self.bill_weight = brief.negotiation.bill_weight
         self.has_agent = brief.has_agent
         self.loss_price = np.array(brief.loss_price or [0.0] * brief.day.slot_count)
@@ -45,6 +57,7 @@ class Objective:
     def assess(self, net_kw: Floats) -> Assessment:
         flow = self.network.solve(net_kw)
         overload = self.limits.overload(flow)
+        overload[:, : self.first_slot], flow.solved[: self.first_slot] = _OVER, True
         within_limits = self.limits.kept(flow, overload)
         by_slot = overload.max(0, initial=0)
         worst = float(by_slot.max())
@@ -57,9 +70,26 @@ class Objective:
             worst,
             balancing_cost,
             loss_cost,
-            balancing_cost + loss_cost + self.bill_weight * self.bills(net_kw),
+            float(self.balancing(flow.total_kw)) + loss_cost + self.bill_weight * self.bills(net_kw),
+            self._margin_cost(overload) if self.has_margins else 0,
             0 if within_limits else self.overload_price * (worst + OTHER_SLOTS_WEIGHT * float(by_slot.sum())),
         )
+
+    def balancing(self, total_kw: Floats) -> Floats:
+        if self.blur_kw is None:
+            return self.market.balancing_cost(total_kw)
+        return self.market.expected_balancing_cost(total_kw, self.blur_kw)
+
+    def margin_prices(self, rows: Ints) -> Floats:
+        """For each of these limits, what a unit of overload inside its margin costs in one slot."""
+        per_kw = np.maximum(np.abs(self.limits.per_kw(rows)).max(1, initial=0), 1e-9)
+        prices: Floats = self.has_margins * _MARGIN_PRICE * self.price_scale * self.market.tariff.slot_hours / per_kw
+        return prices
+
+    def _margin_cost(self, overload: Floats) -> float:
+        eaten = np.maximum(overload + self.margin, 0).sum(1)
+        rows = np.flatnonzero(eaten)
+        return float(self.margin_prices(rows) @ eaten[rows])
 
     def loss_slope(self, flow: Flow) -> Floats:
         """What the losses of one more kWh cost, at each home and in each slot."""
@@ -77,4 +107,4 @@ class Objective:
 
     def near_limits(self, at: Assessment) -> Ints:
         """The limits worth watching: those that come within half their range in some slot."""
-        return np.flatnonzero(at.overload.max(1) > -0.5)
+        return np.flatnonzero((at.overload + self.margin).max(1) > -0.5)

@@ -26,10 +26,22 @@ class Progress:
         self.objective = Objective(brief)
         self.book = OfferBook(brief.expected_kw())
         self.round = 0
-        self.latest = self.choice(self.book.latest)
-        """Each home's latest offer, unless the method has just made a choice. The round's log describes it."""
+        self._latest: Choice | None = None
         self.residuals: Residuals | None = None
         """Set by the method after each ADMM round, for the log."""
+
+    @property
+    def latest(self) -> Choice:
+        """Each home's latest offer, unless the method has just made a choice. The round's log describes it."""
+        self._latest = self._latest or self.choice(self.book.latest)
+        return self._latest
+
+    @latest.setter
+    def latest(self, choice: Choice) -> None:
+        self._latest = choice
+
+    def begin_round(self, number: int) -> None:
+        self.round, self._latest, self.residuals = number, None, None
 
     @property
     def rounds_left(self) -> int:

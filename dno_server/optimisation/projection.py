@@ -35,7 +35,7 @@ def dual_prices(objective: Objective, at: Assessment, wish_kw: Floats, give: Flo
     if not give.all():
         movable = per_kw[:, give > 0].any(1)
         rows, per_kw = rows[movable], per_kw[movable]
-    overload = at.overload[rows] + per_kw @ (scale * shift_kw)
+    overload = at.overload[rows] + objective.margin[rows] + per_kw @ (scale * shift_kw)
     active: list[Ints] = [np.zeros(0, dtype=int)] * len(gap_kw)
     slots = np.arange(len(gap_kw))
     for _ in range(_MAX_PASSES):

@@ -46,11 +46,12 @@ class Relaxation:
         """`temperature` is in units of the price scale. The feeder is linearised about the last mix."""
         objective, market, book = self._objective, self._objective.market, self._book
         at = objective.assess(np.where(book.present[:, None], self._net_kw, book.uncoordinated_kw))
-        self._watched[1:] |= at.overload > _WATCHED_FROM
+        overload = at.overload + objective.margin
+        self._watched[1:] |= overload > _WATCHED_FROM
         rows = np.flatnonzero(self._watched.any(1))
         watched, per_kw = self._watched[rows], objective.limits.per_kw(rows[1:] - 1)
         supply, scale = objective.network.marginal_supply(at.flow), objective.network.amps_scale(at.flow)
-        excess = np.vstack([at.flow.total_kw - market.purchased_kw, at.overload[rows[1:] - 1]])
+        excess = np.vstack([at.flow.total_kw - market.purchased_kw, overload[rows[1:] - 1]])
         norms = np.append(book.home_count**0.5, np.linalg.norm(per_kw, axis=1))[:, None]
         losses = objective.loss_slope(at.flow)
         offers = _Weigher(

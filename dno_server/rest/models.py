@@ -8,6 +8,7 @@ from typing import Annotated, Generic, TypeVar
 from fastapi import Query
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from dno_server.brief import Cause
 from dno_server.optimisation.questions import Phase
 from dno_server.result import Result, Status
 from dno_server.settings import Method, Scheme
@@ -84,7 +85,11 @@ class NegotiationSummary(BaseModel):
     date: dt.date
     status: Status
     error: str | None = Field(description="Why it failed; 'cancelled' if it was cancelled.")
-    in_force: bool = Field(description="Whether this is the newest commit for its day.")
+    in_force: bool = Field(
+        description="Whether this is the newest commit for its day; of a renegotiation, the newest of those."
+    )
+    revises: str | None = Field(description="For a renegotiation, the negotiation of its day.")
+    cause: Cause | None = Field(description="Of a renegotiation.")
     rounds: int
     rounds_pruned: bool
     created_at: dt.datetime

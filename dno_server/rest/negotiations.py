@@ -12,12 +12,14 @@ from dno_server.rest.models import (
     NegotiationResult,
     NegotiationSummary,
     Page,
+    Paging,
     RoundDetail,
     RoundSummary,
 )
 from dno_server.result import PlannedDay
 from dno_server.service.server import Server
 from dno_server.settlement.statement import Statement, bills_csv, schedules_csv, statement_of
+from dno_server.storage.archive import Slice
 from dno_server.storage.tables import NegotiationRow
 from interval_data.settings.fields import MAX_ROUNDS
 
@@ -40,8 +42,17 @@ def list_negotiations(
     neighbourhood: Annotated[str | None, Query(pattern=PRINTABLE)] = None,
     date: dt.date | None = None,
 ) -> Page[NegotiationSummary]:
-    """Newest first."""
-    found = server.archive.negotiations(neighbourhood, date, paging.limit, paging.offset)
+    """Newest first, without renegotiations."""
+    return _page(server, paging, server.archive.negotiations(neighbourhood, date, paging.limit, paging.offset))
+
+
+@router.get("/{id}/renegotiations")
+def list_renegotiations(server: TheServer, row: TheNegotiation, paging: ThePaging) -> Page[NegotiationSummary]:
+    """Those of this negotiation's day, newest first. Each has all the routes of a negotiation."""
+    return _page(server, paging, server.archive.negotiations(limit=paging.limit, offset=paging.offset, revises=row.id))
+
+
+def _page(server: Server, paging: Paging, found: Slice[NegotiationRow]) -> Page[NegotiationSummary]:
     in_force = server.archive.in_force([row.id for row in found.rows])
     return paging.page(found, lambda row: summarise(server, row, in_force=row.id in in_force))
 

@@ -30,7 +30,7 @@ def list_neighbourhoods(server: TheServer, paging: ThePaging) -> Page[Neighbourh
             next_date=timetable.next_day(settings, dt.datetime.fromtimestamp(now, dt.UTC)).date,
             home_count=len(settings.agents),
             homes_online=sum(coordinator.operator.online.get(home.id, False) for home in settings.agents),
-            held_by=server.archive.holder(settings.name, now),
+            held_by=server.archive.holder(settings.name, server.ledger.lease_clock()),
         )
 
     coordinators = list(server.coordinators.values())

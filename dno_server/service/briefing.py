@@ -4,10 +4,12 @@ import datetime as dt
 import logging
 
 from dno_server.brief import Brief
+from dno_server.intraday.margins import Errors, for_a_real_day, forecast_errors
 from dno_server.neighbourhood import Neighbourhood, load_brief, require_an_agent
 from dno_server.storage.archive import Archive
 from dno_server.storage.ledger import Conflict
 from interval_data.problems import InputError
+from interval_data.series.history import HISTORY_DAYS
 
 log = logging.getLogger(__name__)
 
@@ -20,11 +22,20 @@ def draw_up(neighbourhood: Neighbourhood, date: dt.date, archive: Archive, now: 
     require_an_agent(brief, neighbourhood.path)
     if brief.neighbourhood != name:
         raise InputError(f"{neighbourhood.path}: name: has changed since the server started; restart it")
-    if brief.day.start <= now < brief.day.end:
-        brief.warnings.append(f"{date} has begun; a home that is following a plan keeps it, and stays unconfirmed")
+    brief = with_earlier_results(brief, archive)
+    if now < brief.day.end:  # a day that has ended is a study, and is taken as known
+        errors = errors_for(brief, Neighbourhood.load(neighbourhood.path), archive)
+        brief = for_a_real_day(brief, errors, now, reports_wanted=bool(neighbourhood.settings.renegotiate_every_s))
     for warning in brief.warnings:
         log.warning("%s", warning)
-    return with_earlier_results(brief, archive)
+    return brief
+
+
+def errors_for(brief: Brief, neighbourhood: Neighbourhood, archive: Archive) -> Errors:
+    date = brief.day.date
+    return forecast_errors(
+        brief, neighbourhood, archive.reports(brief.neighbourhood, date - dt.timedelta(HISTORY_DAYS), date)
+    )
 
 
 def with_earlier_results(brief: Brief, archive: Archive) -> Brief:

@@ -10,10 +10,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from dno_server.negotiation.bargaining import Ticket
 from dno_server.negotiation.operator import MAX_DELIVERIES, Effect, Failed, Operator, ResultReached, RoundClosed
 from dno_server.neighbourhood import Neighbourhood
+from dno_server.result import Result
 from dno_server.service import timetable
 from dno_server.service.briefing import draw_up
+from dno_server.service.following import Follower
 from dno_server.service.inbox import Event, Inbox
 from dno_server.service.metrics import Metrics
 from dno_server.settings import Method, Scheme
@@ -30,6 +33,7 @@ from protocol.topics import Packet
 
 log = logging.getLogger(__name__)
 _TICK_S, _SYNC_S = 0.1, 1.0
+_WAIT_FOR_RENEGOTIATION_S = 20
 
 
 class Coordinator:
@@ -49,17 +53,22 @@ class Coordinator:
         self.unstored_failures: dict[str, str] = {}
         """Negotiations that failed while the database could not be told."""
         self._archive, self._ledger, self._link, self._metrics, self._clock = archive, ledger, link, metrics, clock
+        self._follower = Follower(neighbourhood, archive, ledger)
         self._held = False
         self._taking_up: str | None = None
         self._position_of: dict[str, int] = {}
         self._sync_at = self._renew_at = self._timetable_at = 0.0
+        self._retry_at: dict[dt.date, float] = {}
         self._linked_at = time.monotonic()
 
     def start(
         self, date: dt.date, scheme: Scheme | None = None, method: Method | None = None, loss_price: float | None = None
     ) -> str:
         """Raises InputError, Conflict or StorageError."""
-        brief = draw_up(self.neighbourhood, date, self._archive, dt.datetime.fromtimestamp(self._clock(), dt.UTC))
+        deadline = time.monotonic() + _WAIT_FOR_RENEGOTIATION_S
+        while (row := self._archive.running(self.name)) and row.revises and time.monotonic() < deadline:
+            time.sleep(_TICK_S)
+        brief = draw_up(self.neighbourhood, date, self._archive, self._now())
         negotiation = self._ledger.create(brief.with_options(scheme, method, loss_price))
         self.inbox.put("wake")
         return negotiation
@@ -72,6 +81,7 @@ class Coordinator:
                     self._take(event)
                 if time.monotonic() >= self._sync_at:
                     self._sync()
+                self._renegotiate_if_due()
                 busy = self._advance()
             except NotOurs as error:
                 log.info("%s: stopped negotiating: %s", self.name, error)
@@ -89,14 +99,28 @@ class Coordinator:
 
     def _take(self, event: Event) -> None:
         if isinstance(event, Packet):
+            home = topics.address(event.topic)[1]
+            before = self.operator.reports.get(home)
             try:
                 self.operator.receive(event, time.monotonic())
             except BadMessage as error:
-                self.inbox.refuse(topics.address(event.topic)[1], error)
+                self.inbox.refuse(home, error)
+            if (report := self.operator.reports.get(home)) and report is not before:
+                self._follower.on_report(home, report, self._now())
         elif event == "reconnected":
             self.operator.reconnected()
         else:
             self._sync_at = 0
+
+    def _now(self) -> dt.datetime:
+        return dt.datetime.fromtimestamp(self._clock(), dt.UTC)
+
+    def _renegotiate_if_due(self) -> None:
+        is_free = self._held and self._link.ready.is_set() and not self.operator.running
+        if is_free and (brief := self._follower.due(self._now(), self.operator.reports)):
+            with suppress(Conflict):
+                self._ledger.create(brief)
+                self._sync()
 
     def _advance(self) -> bool:
         """While the broker is away the negotiation's clock stands still, up to the outage timeout."""
@@ -121,19 +145,24 @@ class Coordinator:
             case RoundClosed(negotiation, record):
                 self._ledger.log_round(negotiation, self._position_of, record)
                 self._metrics.round_seconds.labels(self.name).observe(record.seconds)
-            case ResultReached(negotiation, result, ends_running):
-                self._ledger.store_result(negotiation, result)
+            case ResultReached(ticket, result, ends_running):
+                self._ledger.store_result(ticket.id, result)
                 if result.status != "running":
-                    missing = first_few(result.absent + result.unconfirmed) or "none"
-                    level = logging.INFO if result.status == "agreed" else logging.WARNING
-                    text = "%s: %s: %s after %d rounds; homes missing: %s"
-                    log.log(level, text, self.name, negotiation, result.status, result.rounds, missing)
-                    self._metrics.negotiations.labels(self.name, result.status).inc(ends_running)
-                if result.status == "agreed":
-                    self._metrics.last_agreed.labels(self.name).set(self._clock())
+                    self._note_result(ticket, result, ends_running)
             case Failed(negotiation, cause):
                 self.unstored_failures[negotiation] = cause
                 self._store_failures()
+
+    def _note_result(self, ticket: Ticket, result: Result, ends_running: bool) -> None:
+        self._follower.on_result(ticket, result)
+        missing = first_few(result.absent + result.unconfirmed) or "none"
+        level = logging.INFO if result.status == "agreed" else logging.WARNING
+        text = "%s: %s: %s after %d rounds; homes missing: %s"
+        log.log(level, text, self.name, ticket.id, result.status, result.rounds, missing)
+        ended = self._metrics.renegotiations if ticket.brief.revision else self._metrics.negotiations
+        ended.labels(self.name, result.status).inc(ends_running)
+        if result.status == "agreed" and not ticket.brief.revision:
+            self._metrics.last_agreed.labels(self.name).set(self._clock())
 
     def _sync(self) -> None:
         now = time.monotonic()
@@ -146,6 +175,7 @@ class Coordinator:
         if not self._held:
             return
         self._store_failures()
+        self._follower.sync(self._now())
         row = self._archive.running(self.name)
         if (running := self.operator.running) and running != (row and row.id):
             log.info("%s: %s was cancelled", self.name, running)
@@ -162,6 +192,7 @@ class Coordinator:
         self._metrics.held.labels(self.name).set(self._held)
         if not self._held:
             self.operator.drop()
+            self._follower.forget()
         elif not was_held:
             log.info("%s: held by this server", self.name)
             for row in self._archive.undelivered(self.name, MAX_DELIVERIES):
@@ -172,8 +203,14 @@ class Coordinator:
         self.inbox.home_ids |= set(ticket.brief.agent_ids)
         if result := self._archive.result(row.id):
             self.operator.deliver(ticket, result)
+        elif (
+            ticket.brief.revision
+            and (self._now() - ticket.brief.revision.at).total_seconds() > 60 * ticket.brief.day.slot_minutes
+        ):
+            self._apply(Failed(row.id, "it was interrupted, and the day has moved on"))
         else:
             doing = f"resuming after round {row.rounds}" if row.rounds else "starting"
+            doing += f" a renegotiation ({row.cause})" * bool(row.revises)
             log.info("%s: %s: %s, for %s", self.name, row.id, doing, row.date)
             self._position_of = ticket.brief.position_of
             if offline := [home for home in ticket.brief.agent_ids if not self.operator.online.get(home)]:
@@ -184,14 +221,19 @@ class Coordinator:
         now, settings = self._clock(), self.neighbourhood.settings
         self._ledger.prune(self.name, settings.schedule.keep_rounds_days * 86400)
         self._timetable_at = now + 10
-        day = timetable.due_day(settings, dt.datetime.fromtimestamp(now, dt.UTC))
-        if day and timetable.still_needed(self._archive.negotiations(self.name, day.date).rows, now):
+        for day in timetable.due_days(settings, self._now()):
+            attempts = self._archive.negotiations(self.name, day.date).rows
+            if now < self._retry_at.get(day.date, 0) or not timetable.still_needed(attempts, now):
+                continue
             try:
                 self.start(day.date)
+                self._timetable_at = now  # the other day may be due too
+                return
             except Conflict:
                 pass  # someone else was quicker
             except InputError as error:
-                self._timetable_at = now + timetable.RETRY_S
+                self._retry_at = {date: at for date, at in self._retry_at.items() if at > now}
+                self._retry_at[day.date] = now + timetable.RETRY_S
                 self._metrics.negotiations.labels(self.name, "failed").inc()
                 log.error("%s: cannot negotiate %s: %s", self.name, day.date, "; ".join(error.problems[:10]))
 
@@ -201,7 +243,9 @@ class Coordinator:
                 self._ledger.fail(negotiation, cause)
             del self.unstored_failures[negotiation]
             log.error("%s: %s: failed: %s", self.name, negotiation, cause)
-            self._metrics.negotiations.labels(self.name, "failed").inc()
+            row = self._archive.negotiation(negotiation)
+            ended = self._metrics.renegotiations if row and row.revises else self._metrics.negotiations
+            ended.labels(self.name, "failed").inc()
 
     def _give_up(self, cause: str) -> None:
         if cause != self.trouble:
@@ -214,4 +258,5 @@ class Coordinator:
     def _let_go(self) -> None:
         """Forget all that may differ from the database. The next sync takes up what is still ours."""
         self.operator.drop()
+        self._follower.forget()
         self._held, self._taking_up = False, None

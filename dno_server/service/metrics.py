@@ -7,6 +7,7 @@ class Metrics:
     def __init__(self) -> None:
         self.registry = CollectorRegistry()
         self.negotiations = self._counter("negotiations", "Negotiations that ended.", "status")
+        self.renegotiations = self._counter("renegotiations", "Renegotiations that ended.", "status")
         self.messages = self._counter("messages", "MQTT messages.", "direction")
         self.refused = self._counter("refused_messages", "MQTT messages that were dropped.", "reason")
         self.storage_errors = self._counter("storage_errors", "Database operations that failed.")

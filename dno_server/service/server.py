@@ -26,9 +26,10 @@ class Server:
         database: Database,
         server_id: str,
         clock: Callable[[], float] = time.time,
+        lease_clock: Callable[[], float] | None = None,
     ) -> None:
         self.clock, self.metrics = clock, Metrics()
-        self.archive, self.ledger = Archive(database), Ledger(database, server_id, clock)
+        self.archive, self.ledger = Archive(database), Ledger(database, server_id, clock, lease_clock)
         filters = [topics.from_home_filter(each.settings.name) for each in neighbourhoods]
         self.link = Link(broker, filters, self._route, on_ready=self._reconnected)
         self.metrics.broker_connected.set_function(self.link.ready.is_set)

@@ -16,13 +16,13 @@ def next_day(settings: OperatorSettings, now: dt.datetime) -> Day:
     return day_of(settings, now.date()).around(now).shifted(1)
 
 
-def due_day(settings: OperatorSettings, now: dt.datetime) -> Day | None:
-    """The next day, from the last `negotiate_at` before it begins. That is also how downtime is caught up."""
+def due_days(settings: OperatorSettings, now: dt.datetime) -> list[Day]:
+    """The present day, and the next from the last `negotiate_at` before it begins. So downtime is caught up."""
     if (at := settings.schedule.negotiate_at) is None:
-        return None
+        return []
     day = next_day(settings, now)
     date = day.date if at < day.starts_at else day.date - dt.timedelta(1)
-    return day if now >= dt.datetime.combine(date, at, day.zone).astimezone(dt.UTC) else None
+    return [day.shifted(-1), *[day] * (now >= dt.datetime.combine(date, at, day.zone).astimezone(dt.UTC))]
 
 
 def still_needed(attempts: Sequence[NegotiationRow], now: float) -> bool:

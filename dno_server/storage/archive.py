@@ -3,20 +3,23 @@
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.orm import aliased
 
-from dno_server.brief import Brief
+from dno_server.brief import Brief, Revision
 from dno_server.negotiation.bargaining import Ticket
 from dno_server.optimisation.engine import Answers
 from dno_server.result import Result
 from dno_server.storage.database import Database
-from dno_server.storage.tables import DocumentRow, LeaseRow, NegotiationRow, OfferRow, RoundRow
+from dno_server.storage.tables import DocumentRow, LeaseRow, NegotiationRow, OfferRow, ReportRow, RoundRow
+from protocol.messages import Report
 
 Row = TypeVar("Row")
+_BRIEFS_KEPT = 4
 
 
 @dataclass(frozen=True)
@@ -28,16 +31,26 @@ class Slice(Generic[Row]):
 class Archive:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._brief = lru_cache(_BRIEFS_KEPT)(self._read_brief)
 
     def negotiation(self, negotiation: str) -> NegotiationRow | None:
         with self._database.transaction() as session:
             return session.get(NegotiationRow, negotiation)
 
     def negotiations(
-        self, neighbourhood: str | None = None, date: dt.date | None = None, limit: int = 100, offset: int = 0
+        self,
+        neighbourhood: str | None = None,
+        date: dt.date | None = None,
+        limit: int = 100,
+        offset: int = 0,
+        revises: str | None = None,
     ) -> Slice[NegotiationRow]:
-        """Newest first."""
-        query = sa.select(NegotiationRow).order_by(NegotiationRow.sequence.desc(), NegotiationRow.id)
+        """Newest first: the days' own, or else the renegotiations of one."""
+        query = (
+            sa.select(NegotiationRow)
+            .filter_by(revises=revises)
+            .order_by(NegotiationRow.sequence.desc(), NegotiationRow.id)
+        )
         if neighbourhood is not None:
             query = query.where(NegotiationRow.neighbourhood == neighbourhood)
         if date:
@@ -55,14 +68,28 @@ class Archive:
                 session.scalars(sa.select(NegotiationRow.id).where(NegotiationRow.id.in_(negotiations), _IN_FORCE))
             )
 
+    def in_force_on(self, neighbourhood: str, date: dt.date, revises: str | None = None) -> NegotiationRow | None:
+        query = sa.select(NegotiationRow).filter_by(neighbourhood=neighbourhood, date=date, revises=revises)
+        with self._database.transaction() as session:
+            return session.scalar(query.where(_IN_FORCE).limit(1))
+
+    def reports(self, neighbourhood: str, first: dt.date, last: dt.date) -> list[tuple[str, Report]]:
+        """Each home's latest of each day."""
+        query = sa.select(ReportRow).filter_by(neighbourhood=neighbourhood).where(ReportRow.date.between(first, last))
+        with self._database.transaction() as session:
+            return [(row.home, Report.model_validate_json(row.report)) for row in session.scalars(query)]
+
     def undelivered(self, neighbourhood: str, limit: int) -> list[NegotiationRow]:
         """Of the latest results in force, those with a commit still to repeat, oldest first."""
-        query = sa.select(NegotiationRow).filter_by(neighbourhood=neighbourhood).where(_IN_FORCE)
+        query = sa.select(NegotiationRow).filter_by(neighbourhood=neighbourhood, revises=None).where(_IN_FORCE)
         latest = self._slice(query.order_by(NegotiationRow.sequence.desc()), limit, 0).rows
         return [row for row in reversed(latest) if row.undelivered_homes and row.status != "running"]
 
     def ticket(self, row: NegotiationRow) -> Ticket:
-        return Ticket(row.id, row.sequence, Brief.model_validate_json(self._document(DocumentRow.brief, row.id) or ""))
+        if not row.revises:
+            return Ticket(row.id, row.sequence, self._brief(row.id))
+        revision = Revision.model_validate_json(self._document(DocumentRow.brief, row.id) or "")
+        return Ticket(row.id, row.sequence, self._brief(row.revises).revised(revision))
 
     def result(self, negotiation: str) -> Result | None:
         text = self._document(DocumentRow.result, negotiation)
@@ -87,11 +114,14 @@ class Archive:
 
     def logged_answers(self, negotiation: str) -> Iterator[Answers]:
         """What came back in each logged round, for resuming. Customers without an agent are not logged."""
-        brief = Brief.model_validate_json(self._document(DocumentRow.brief, negotiation) or "")
-        number = 0
-        while rows := self.offers_of_round(negotiation, number, limit=2**30, offset=0).rows:
+        if not (found := self.negotiation(negotiation)):
+            return
+        brief, number = self.ticket(found).brief, 0
+        while self.round(negotiation, number):
+            rows = self.offers_of_round(negotiation, number, limit=2**30, offset=0).rows
             offer_kw = np.zeros((len(brief.home_ids), brief.day.slot_count))
             flags = np.zeros((3, len(offer_kw)), dtype=bool)
+            flags[2] = brief.has_agent  # a home that has no row sat the round out
             for row in rows:
                 offer_kw[row.position] = row.offer_kw
                 flags[:, row.position] = row.answered, row.uncoordinated, row.present
@@ -102,6 +132,9 @@ class Archive:
         with self._database.transaction() as session:
             lease = session.get(LeaseRow, neighbourhood)
             return lease.holder if lease and lease.expires_at > now else None
+
+    def _read_brief(self, negotiation: str) -> Brief:
+        return Brief.model_validate_json(self._document(DocumentRow.brief, negotiation) or "")
 
     def _document(self, column: Any, negotiation: str) -> str | None:
         with self._database.transaction() as session:
@@ -118,6 +151,7 @@ _later = aliased(NegotiationRow)
 _IN_FORCE = NegotiationRow.committed_at.is_not(None) & ~sa.exists().where(
     _later.neighbourhood == NegotiationRow.neighbourhood,
     _later.date == NegotiationRow.date,
+    _later.revises.is_not_distinct_from(NegotiationRow.revises),
     _later.sequence > NegotiationRow.sequence,
     _later.committed_at.is_not(None),
 )

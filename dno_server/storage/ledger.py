@@ -1,8 +1,9 @@
 """Writing. Any server may start or cancel a negotiation; only the holder of the lease may advance it."""
 
+import datetime as dt
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 import sqlalchemy as sa
@@ -13,7 +14,8 @@ from dno_server.brief import Brief
 from dno_server.optimisation.engine import RoundRecord
 from dno_server.result import Result
 from dno_server.storage.database import Database
-from dno_server.storage.tables import DocumentRow, LeaseRow, NegotiationRow, OfferRow, RoundRow
+from dno_server.storage.tables import DocumentRow, LeaseRow, NegotiationRow, OfferRow, ReportRow, RoundRow
+from protocol.messages import Report
 
 LEASE_S = 15.0
 
@@ -27,8 +29,16 @@ class NotOurs(Exception):
 
 
 class Ledger:
-    def __init__(self, database: Database, holder: str, clock: Callable[[], float] = time.time) -> None:
+    def __init__(
+        self,
+        database: Database,
+        holder: str,
+        clock: Callable[[], float] = time.time,
+        lease_clock: Callable[[], float] | None = None,
+    ) -> None:
+        """Leases need a clock of their own where the other one is simulated."""
         self._database, self._holder, self._clock = database, holder, clock
+        self.lease_clock = lease_clock or clock
 
     def create(self, brief: Brief) -> str:
         now, negotiation = self._clock(), str(uuid.uuid4())
@@ -45,13 +55,15 @@ class Ledger:
                     sequence=max(int(now * 1000), (last or 0) + 1),
                     status="running",
                     created_at=now,
+                    revises=brief.revises,
+                    cause=brief.revision.cause if brief.revision else None,
                 )
             )
             try:
                 session.flush()
             except IntegrityError:
                 raise Conflict(f"a negotiation is already running for {brief.neighbourhood}") from None
-            session.add(DocumentRow(negotiation_id=negotiation, brief=brief.model_dump_json()))
+            session.add(DocumentRow(negotiation_id=negotiation, brief=(brief.revision or brief).model_dump_json()))
         return negotiation
 
     def cancel(self, negotiation: str) -> None:
@@ -63,7 +75,7 @@ class Ledger:
 
     def hold(self, neighbourhood: str) -> bool:
         """Take or renew the lease, unless another server has it."""
-        now = self._clock()
+        now = self.lease_clock()
         with self._database.transaction(writes=True) as session:
             lease = session.get(LeaseRow, neighbourhood, with_for_update=True)
             if lease and lease.holder != self._holder and lease.expires_at > now:
@@ -80,7 +92,7 @@ class Ledger:
     def renew_leases(self) -> None:
         with self._database.transaction(writes=True) as session:
             ours = sa.update(LeaseRow).filter_by(holder=self._holder)
-            session.execute(ours.values(expires_at=self._clock() + LEASE_S))
+            session.execute(ours.values(expires_at=self.lease_clock() + LEASE_S))
 
     def release(self, neighbourhood: str) -> None:
         with self._database.transaction(writes=True) as session:
@@ -94,6 +106,11 @@ class Ledger:
             session.add(RoundRow(negotiation_id=negotiation, **figures))
             row.rounds = record.number
             asked, answers = record.questions, record.answers
+            if row.revises:  # there are dozens a day, so a home that sat a round out gets no row, and none a target
+                position_of = {
+                    home: h for home, h in position_of.items() if answers.answered[h] or not answers.present[h]
+                }
+                asked = None
             offers = [
                 {
                     "negotiation_id": negotiation,
@@ -110,7 +127,8 @@ class Ledger:
                 }
                 for home, h in position_of.items()
             ]
-            session.execute(sa.insert(OfferRow), offers)
+            if offers:
+                session.execute(sa.insert(OfferRow), offers)
 
     def store_result(self, negotiation: str, result: Result) -> None:
         with self._advancing(negotiation) as (session, row):
@@ -133,8 +151,16 @@ class Ledger:
             if not row.committed_at:
                 row.status, row.error, row.finished_at = "failed", cause, self._clock()
 
+    def keep_reports(self, neighbourhood: str, reports: Mapping[tuple[dt.date, str], Report]) -> None:
+        """By date and home."""
+        now = self._clock()
+        with self._database.transaction(writes=True) as session:
+            for (date, home), report in reports.items():
+                text = report.model_dump_json()
+                session.merge(ReportRow(neighbourhood=neighbourhood, date=date, home=home, heard_at=now, report=text))
+
     def prune(self, neighbourhood: str, older_than_s: float) -> int:
-        """Delete the rounds of a few old negotiations, and keep their results. Returns how many."""
+        """Delete the rounds of a few old negotiations, and keep their results. Returns how many. Old reports go too."""
         with self._database.transaction(writes=True) as session:
             query = sa.select(NegotiationRow).filter_by(neighbourhood=neighbourhood, rounds_pruned=False)
             old = session.scalars(query.where(NegotiationRow.finished_at < self._clock() - older_than_s).limit(3)).all()
@@ -142,6 +168,8 @@ class Ledger:
                 session.execute(sa.delete(OfferRow).filter_by(negotiation_id=row.id))
                 session.execute(sa.delete(RoundRow).filter_by(negotiation_id=row.id))
                 row.rounds_pruned = True
+            reports = sa.delete(ReportRow).filter_by(neighbourhood=neighbourhood)
+            session.execute(reports.where(ReportRow.heard_at < self._clock() - older_than_s))
         return len(old)
 
     @contextmanager
@@ -154,5 +182,5 @@ class Ledger:
                 raise NotOurs("another server holds this neighbourhood")
             if row.status == "failed":
                 raise NotOurs(f"the negotiation has ended: {row.error}")
-            lease.expires_at = self._clock() + LEASE_S
+            lease.expires_at = self.lease_clock() + LEASE_S
             yield session, row

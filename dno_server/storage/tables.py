@@ -44,6 +44,7 @@ class NegotiationRow(Base):
     __table_args__ = (
         Index("one_running", "neighbourhood", unique=True, sqlite_where=_RUNNING, postgresql_where=_RUNNING),
         Index("by_day", "neighbourhood", "date"),
+        Index("by_revised", "revises"),
     )
     id: Mapped[str] = mapped_column(primary_key=True)
     neighbourhood: Mapped[str]
@@ -57,6 +58,9 @@ class NegotiationRow(Base):
     finished_at: Mapped[float | None]
     rounds: Mapped[int] = mapped_column(default=0)
     rounds_pruned: Mapped[bool] = mapped_column(default=False)
+    revises: Mapped[str | None]
+    """For a renegotiation, the negotiation of its day."""
+    cause: Mapped[str | None]
     # Copied from the result, so that a list need not read it.
     balancing_cost: Mapped[float | None]
     uncoordinated_balancing_cost: Mapped[float | None]
@@ -70,6 +74,7 @@ class DocumentRow(Base):
     __tablename__ = "documents"
     negotiation_id: Mapped[str] = mapped_column(ForeignKey("negotiations.id"), primary_key=True)
     brief: Mapped[str]
+    """For a renegotiation, only how it differs from the brief of its day."""
     result: Mapped[str | None]
 
 
@@ -105,3 +110,14 @@ class OfferRow(Base):
     target_kw: Mapped[Floats | None] = mapped_column(PerSlot)
     dual_price: Mapped[Floats | None] = mapped_column(PerSlot)
     rho: Mapped[float | None]
+
+
+class ReportRow(Base):
+    """A home's latest report of a day, as JSON."""
+
+    __tablename__ = "reports"
+    neighbourhood: Mapped[str] = mapped_column(primary_key=True)
+    date: Mapped[dt.date] = mapped_column(primary_key=True)
+    home: Mapped[str] = mapped_column(primary_key=True)
+    heard_at: Mapped[float]
+    report: Mapped[str]

@@ -1,5 +1,6 @@
 """Arguments that several subcommands share."""
 
+import datetime as dt
 import errno
 import math
 import os
@@ -9,6 +10,8 @@ from typing import Annotated
 import typer
 
 from dno_server.settings import Method, Scheme
+from interval_data.days.day import parse_date
+from interval_data.problems import InputError
 from interval_data.settings.fields import MAX_PRICE
 
 
@@ -18,8 +21,11 @@ def _a_number(value: float | None) -> float | None:
     return value
 
 
+MAX_DAYS = 1000
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="Holds operator.toml and homes/<id>.toml.")]
 Date = Annotated[str, typer.Option(metavar="D", help="The day to plan, such as 2026-01-31.")]
+First = Annotated[str, typer.Option("--from", metavar="D", help="The first day.")]
+Last = Annotated[str, typer.Option("--to", metavar="D", help="The last day.")]
 Incentives = Annotated[Scheme | None, typer.Option(help="In place of the scheme in operator.toml.")]
 MethodName = Annotated[Method | None, typer.Option(help="In place of the method in operator.toml.")]
 LossPrice = Annotated[
@@ -33,6 +39,13 @@ LossPrice = Annotated[
     ),
 ]
 JsonFile = Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Write the whole result here.")]
+
+
+def dates_between(first: str, last: str) -> list[dt.date]:
+    start = parse_date(first)
+    if not 1 <= (count := (parse_date(last) - start).days + 1) <= MAX_DAYS:
+        raise InputError(f"--from and --to must span 1 to {MAX_DAYS} days, in that order")
+    return [start + dt.timedelta(offset) for offset in range(count)]
 
 
 def check_writable(path: Path | None) -> None:

@@ -1,5 +1,4 @@
 import csv
-import datetime as dt
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,40 +6,43 @@ from typing import Annotated
 import typer
 from rich.progress import track
 
-from feeder_sim.commands.options import Folder, Incentives, LossPrice, MethodName, check_writable
+from feeder_sim.commands.options import (
+    First,
+    Folder,
+    Incentives,
+    Last,
+    LossPrice,
+    MethodName,
+    check_writable,
+    dates_between,
+)
 from feeder_sim.folder import load_street
 from feeder_sim.short_jobs import naming_short_jobs
 from feeder_sim.study import COLUMNS, row_of, spread_table
 from feeder_sim.summary import new_console
 from feeder_sim.transports.memory import run_in_memory
-from interval_data.days.day import parse_date
 from interval_data.problems import InputError
 from interval_data.terminal import EXIT_BAD_INPUT, print_warnings
-
-MAX_DAYS = 1000
 
 
 def study(
     folder: Folder,
-    first: Annotated[str, typer.Option("--from", metavar="D", help="The first day.")],
-    last: Annotated[str, typer.Option("--to", metavar="D", help="The last day.")],
+    first: First,
+    last: Last,
     csv_file: Annotated[Path, typer.Option("--csv", metavar="FILE", help="Gets a row a day.")] = Path("study.csv"),
     incentives: Incentives = None,
     method: MethodName = None,
     loss_price: LossPrice = None,
 ) -> None:
     """Negotiate each day of a range on its own, and sum up. A day without data is named and skipped (exit 2)."""
-    start = parse_date(first)
-    if not 1 <= (count := (parse_date(last) - start).days + 1) <= MAX_DAYS:
-        raise InputError(f"--from and --to must span 1 to {MAX_DAYS} days, in that order")
+    dates = dates_between(first, last)
     check_writable(csv_file)
-    load_street(folder, start)  # mistakes in the settings end the study before it overwrites anything
+    load_street(folder, dates[0])  # mistakes in the settings end the study before it overwrites anything
     rows, warnings, unchecked, limits_set = [], [], [], True
     with csv_file.open("w", newline="", encoding="utf-8", buffering=1) as file:
         writer = csv.DictWriter(file, COLUMNS)
         writer.writeheader()
-        for offset in track(range(count), "Negotiating", console=new_console(stderr=True)):
-            date = start + dt.timedelta(offset)
+        for date in track(dates, "Negotiating", console=new_console(stderr=True)):
             try:
                 street = load_street(folder, date).with_options(incentives, method, loss_price)
                 outcome = naming_short_jobs(run_in_memory(street), street.homes)
@@ -60,5 +62,5 @@ def study(
     if unchecked:
         print("Not checked:", *dict.fromkeys(unchecked), sep="\n  ", end="\n\n")
     new_console().print(spread_table(rows))
-    if len(rows) < count:
+    if len(rows) < len(dates):
         raise typer.Exit(EXIT_BAD_INPUT)

@@ -21,7 +21,7 @@ def make_layout(home_ids: list[str]) -> Layout:
             source_bus=SOURCE_BUS,
             source_voltage_v=400,
             lines=_chain(poles, r_ohm=0.2448, x_ohm=0.1),
-            homes=[Connection(id=home, bus=pole) for home, pole in zip(home_ids, poles, strict=True)],
+            homes=[Connection(id=home, bus=pole, phase="abc") for home, pole in zip(home_ids, poles, strict=True)],
         )
     poles = [
         f"street-{pole // _POLES_A_STREET + 1}-pole-{pole % _POLES_A_STREET + 1}"

@@ -14,7 +14,7 @@ from dno_server.feeder.layout import Layout
 from feeder_sim.folder import home_file
 from feeder_sim.making.homes import MadeHome
 from feeder_sim.making.own_feeder import KEPT_FOLDER, LISTS_FILE, Kept
-from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
+from feeder_sim.making.recipe import Recipe
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
 
@@ -35,7 +35,7 @@ def write_folder(
     (folder / "homes").mkdir(parents=True)
     columns = {f"{home} load": kw for home, kw in zip(ids, profiles.load_kw, strict=True)}
     columns |= {f"{home} pv": kw for home, kw in zip(ids, profiles.pv_kw, strict=True) if kw.any()}
-    _write_series(folder / "profiles.csv", days[HISTORY_DAYS:], columns)
+    _write_series(folder / "profiles.csv", days, columns)
     _write_series(folder / "history.csv", days, dict(zip(ids, profiles.history_kw, strict=True)))
     _write_lines(folder / "lines.csv", layout)
     _write_kept(folder, days, kept)

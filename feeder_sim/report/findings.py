@@ -101,6 +101,6 @@ def _battery(home: Household, schedule: Schedule) -> dict[str, list[float]] | No
         return None
     series: dict[str, list[float]] = {}
     for side, plan in (("uncoordinated", schedule.uncoordinated_plan), ("agreed", schedule.plan)):
-        energy_kwh = battery.energy_kwh(np.array(plan.of(Battery)), home.day.slot_hours)
+        energy_kwh = battery.energy_kwh(np.array(plan.of(Battery)), home.slot_hours)
         series |= {f"{side}_kw": plan.of(Battery), f"{side}_kwh": [battery.initial_kwh, *energy_kwh.tolist()]}
     return series

@@ -18,6 +18,7 @@ from feeder_sim.folder import home_file
 from feeder_sim.run_record import OnRound, Run, RunFailed
 from feeder_sim.transports.children import Children, free_port
 from hems_agent.state.store import AgentState
+from interval_data.days.clock import CLOCK_VARIABLE, real_time, set_clock
 from interval_data.problems import InputError
 from protocol.broker import Broker
 from protocol.topics import escape
@@ -95,6 +96,9 @@ def live_street(folder: Path, brief: Brief, broker_url: str | None = None) -> It
         Children(scratch := Path(name), environment) as children,
         httpx.Client(trust_env=False, timeout=60) as client,
     ):
+        if real_time() < brief.day.end:  # the day is taken as known, which only one that has ended is
+            set_clock(clock_file := scratch / "clock", brief.day.end)
+            environment[CLOCK_VARIABLE] = str(clock_file)
         if not broker_url:
             broker_url = f"mqtt://127.0.0.1:{(broker_port := free_port())}"
             children.start("the broker", "feeder_sim.transports.embedded_broker", str(broker_port))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hems_agent.checking.finding import Finding
+from hems_agent.home.forecast import Hindsight
 from hems_agent.home.loading import load_household
 from hems_agent.planner.exact import plan_alone
 from hems_agent.state.store import AgentState
@@ -25,7 +26,7 @@ def check_settings(config: Path, folder: Path, now: dt.datetime) -> list[Finding
     for day in _next_days(folder, now):
         flat = np.zeros(day.slot_count)
         try:
-            home, _ = plan_alone(load_household(config, day, forecast=True), Tariff(flat + 1, flat, day.slot_hours))
+            home, _ = plan_alone(load_household(config, day, Hindsight()), Tariff(flat + 1, flat, day.slot_hours))
         except InputError as error:
             errors.append(error.problems)
             continue

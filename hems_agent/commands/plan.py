@@ -11,11 +11,12 @@ from hems_agent.commands.display import print_json, print_schedule
 from hems_agent.commands.local_zone import local_zone
 from hems_agent.commands.options import Config
 from hems_agent.commands.prices import prices_on
-from hems_agent.home.loading import load_household
-from hems_agent.planner.exact import plan_alone
+from hems_agent.live.moment import Pace
+from hems_agent.live.pilot import Pilot
 from hems_agent.state.schedule import Schedule
 from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
+from interval_data.days.clock import real_time, simulated_clock
 from interval_data.days.day import Day, parse_date
 from interval_data.days.window import DAY_MINUTES, parse_minute
 from interval_data.problems import InputError, Problems
@@ -40,23 +41,31 @@ def plan(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Plan one day at the lowest bill for a tariff, with no operator."""
+    """Plan one day at the lowest bill for a tariff, with no operator. Of a day that has begun, plan the rest."""
     day = _day(date, time_zone, slot_minutes, day_starts_at)
     tariff = _tariff(import_price, feed_in_price, day)
-    if state_dir:
-        schedule = _put_in_force(config, day, tariff, AgentState(state_dir))
-    else:
-        schedule = Schedule.alone(*plan_alone(load_household(config, day, forecast=True), tariff), tariff)
+    schedule = _plan(config, day, tariff, state_dir, now := (simulated_clock() or real_time)())
+    if (slot := day.slot_at(now)) is not None:
+        schedule.warnings.append(
+            f"{day.date} has begun, so only the slots from {day.labels[slot][11:16]} on are planned"
+        )
     (print_json if as_json else print_schedule)(schedule)
     if not time_zone and local_zone() in ("UTC", "Etc/UTC"):  # how servers and containers come, wherever they are
         print_warnings(["windows and prices are in UTC, this machine's zone; give --time-zone if the home's differs"])
 
 
-def _put_in_force(config: Path, day: Day, tariff: Tariff, state: AgentState) -> Schedule:
+def _plan(config: Path, day: Day, tariff: Tariff, state_dir: Path | None, now: dt.datetime) -> Schedule:
+    state = AgentState(state_dir)
     if (in_force := state.schedules.get(day.date)) and in_force.negotiation:
-        raise InputError(f"{state.folder}: the plan for {day.date} came from a negotiation; leave out --state-dir")
-    home = WishBook(state.folder).household(config, day, None, state)
-    schedule = Schedule.alone(*plan_alone(home, tariff), tariff)
+        raise InputError(f"{state_dir}: the plan for {day.date} came from a negotiation; leave out --state-dir")
+    wishes = WishBook(state_dir)
+    # The journals belong to the running agent, so this looks at a copy that writes nothing.
+    seen = AgentState(state_dir)
+    seen.folder = None
+    pilot = Pilot(lambda day, negotiation: wishes.household(config, day, negotiation, seen), seen, Pace())
+    schedule = Schedule.alone(*pilot.cheapest(wishes.household(config, day, None, seen), tariff, now), tariff)
+    if day.slot_at(now) is not None:
+        schedule.followed_since = (in_force and in_force.followed_since) or (day.start if in_force else now)
     state.keep_schedule(schedule)
     return schedule
 

@@ -1,4 +1,5 @@
 import logging
+import time
 from typing import Annotated
 
 import typer
@@ -7,6 +8,7 @@ from hems_agent.commands.options import Config, StateDir, neighbourhood_name, st
 from hems_agent.home.settings import load_home_settings
 from hems_agent.service.process import AgentProcess
 from hems_agent.state.store import AgentState
+from interval_data.days.clock import real_time, simulated_clock
 from interval_data.problems import InputError, Problems
 from interval_data.terminal import start_logging, stop_on_signal
 from protocol.broker import Broker
@@ -42,7 +44,9 @@ def run(
     folder = state_folder(state_dir, home_id)
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     state = AgentState(folder)
-    process = AgentProcess(config, home_id, name, operator, state, home_broker=home)
+    simulated = simulated_clock()
+    clock, steady_s = (simulated, None) if simulated else (real_time, time.monotonic)
+    process = AgentProcess(config, home_id, name, operator, state, clock, home_broker=home, steady_s=steady_s)
     logging.info("%s of %s keeps its plans in %s", home_id, name or "no neighbourhood", folder)
     if not operator and not state.schedules:
         logging.warning("there is no plan yet; make one with `hems-agent plan --state-dir %s`", folder)

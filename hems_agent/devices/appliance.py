@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Self
 
@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from hems_agent.devices.device import DayFacts, Device, DeviceKeys, Turn
 from hems_agent.devices.keys import DeviceKw, NamesDiffer, Windowed
 from hems_agent.home_assistant.entity import Entity, Present, read_switch
+from hems_agent.live.moment import Moment, Progress
 from hems_agent.planner.household import Household
 from hems_agent.planner.model import HomeModel
 from hems_agent.planner.moves import Runs
@@ -23,6 +24,8 @@ from interval_data.days.window import DAY_MINUTES
 from interval_data.settings.fields import Settings
 
 MAX_APPLIANCES = 32
+# A run that starts this late, after a restart say, still counts as on time.
+_GRACE_S = 240
 Minutes = Annotated[int, Field(gt=0, le=DAY_MINUTES)]
 
 
@@ -61,7 +64,7 @@ class ApplianceSettings(Windowed):
 class Appliance(Device):
     FIELD = "appliances"
     IS_JOB = True
-    minutes: int
+    by_minute_kw: Floats
     cycle_kw: Floats
     starts: Ints
     """The slots in which a run may begin."""
@@ -87,7 +90,11 @@ class Appliance(Device):
                 f"{settings.name} needs {len(by_minute_kw)} minutes, but on {day.date} its window {settings.window} "
                 f"does not hold {slots} in a row{edge}",
             )
-        return cls(settings.name, len(by_minute_kw), cycle_kw.astype(float), starts)
+        return cls(settings.name, by_minute_kw.astype(float), cycle_kw.astype(float), starts)
+
+    @property
+    def minutes(self) -> int:
+        return len(self.by_minute_kw)
 
     def power_kw(self, control: Floats) -> Floats:
         return np.convolve(control, self.cycle_kw)[: len(control)]
@@ -104,7 +111,7 @@ class Appliance(Device):
     @classmethod
     def turns(cls, home: Household) -> list[Turn]:
         """One for all of them, since two may have to trade places."""
-        jobs, slot_count = home.of(cls), home.day.slot_count
+        jobs, slot_count = home.of(cls), home.slot_count
         runs = Runs([(job.cycle_kw, job.starts) for job in jobs], slot_count)
 
         def move(draft: Draft) -> bool:
@@ -118,9 +125,50 @@ class Appliance(Device):
 
         return [move]
 
+    def start_if_due(self, progress: Progress, control: Floats, moment: Moment) -> bool:
+        """A start that was missed waits for the next plan, unless this is its last chance to end inside its window."""
+        if progress or not control[planned := int(control.argmax())] or planned > moment.slot:
+            return False
+        window_ends_s = moment.start_of(int(self.starts[-1]) + len(self.cycle_kw))
+        is_last_chance = self.starts[-1] <= moment.slot and moment.at_s + 60 * self.minutes <= window_ends_s
+        if moment.at_s - moment.start_of(planned) > _GRACE_S and not is_last_chance:
+            return False
+        progress.update(starts_at_s=moment.at_s, ends_at_s=moment.at_s + 60 * self.minutes)
+        return True
+
+    def power_over(self, progress: Progress, control: Floats, moment: Moment, seconds: float) -> float:
+        if not progress or not progress["starts_at_s"] <= moment.at_s < progress["ends_at_s"]:
+            return 0.0
+        if not seconds:
+            return float(self.by_minute_kw[min(int((moment.at_s - progress["starts_at_s"]) // 60), self.minutes - 1)])
+        return float(self._means_kw(progress, np.array([moment.at_s, moment.at_s + seconds]))[0])
+
+    def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self | Floats | None:
+        if progress:
+            is_over = progress["ends_at_s"] <= moment.start_of(moment.slot)
+            return None if is_over else self._means_kw(progress, moment.day.edges_s[moment.slot :])
+        soonest = moment.slot + (not moment.first_plan or moment.into_slot_s > _GRACE_S / 2)
+        if self.starts[-1] < soonest:
+            warnings.append(f"{self.name} is left out: what is left of its window is too short")
+            return None
+        return replace(self, starts=self.starts[self.starts >= soonest] - moment.slot)
+
+    def fitted(self, control: Floats, home: Household) -> Floats:
+        planned = int(control.argmax())
+        if control[planned] and planned in self.starts.tolist():
+            return control
+        return starting_at(self.starts[np.abs(self.starts - planned).argmin()], len(control))
+
+    def _means_kw(self, progress: Progress, edges_s: Floats) -> Floats:
+        """Of a run that has started."""
+        minutes = (edges_s - progress["starts_at_s"]) / 60
+        so_far = np.interp(minutes, np.arange(self.minutes + 1), np.append(0, self.by_minute_kw.cumsum()))
+        means_kw: Floats = (so_far[1:] - so_far[:-1]) / np.maximum(minutes[1:] - minutes[:-1], 1e-9)
+        return means_kw
+
     @classmethod
     def store(cls, controls: dict[str, Floats], day: Day) -> dict[str, str]:
-        return {name: day.labels[control.argmax()] for name, control in controls.items()}
+        return {name: day.labels[control.argmax()] for name, control in controls.items() if control.any()}
 
     @classmethod
     def restore(cls, stored: dict[str, str], day: Day) -> dict[str, Floats]:
@@ -152,11 +200,20 @@ def starting_at(slot: int, slot_count: int) -> Floats:
 
 def _entities(name: str) -> list[Entity]:
     def runs(present: Present) -> list[tuple[dt.datetime, dt.datetime]]:
-        return [
-            (start := dt.datetime.fromisoformat(label), start + dt.timedelta(minutes=each.devices["run_minutes"][name]))
-            for each in present.schedules_from_now
-            if (label := each.plan.of(Appliance).get(name))
-        ]
+        """As they really began, and else as they are planned."""
+        begun = {date: own for date, own in present.progress(Appliance, name).items() if own}
+        found = []
+        for date in sorted(begun.keys() | present.schedules.keys()):
+            schedule = present.schedules.get(date)
+            if own := begun.get(date):
+                zone = schedule.calendar.day().zone if schedule else dt.UTC
+                start, end = (dt.datetime.fromtimestamp(own[key], zone) for key in ("starts_at_s", "ends_at_s"))
+                if schedule or end > present.now:
+                    found.append((start.replace(microsecond=0), end.astimezone(dt.UTC)))
+            elif schedule and (label := schedule.plan.of(Appliance).get(name)):
+                start = dt.datetime.fromisoformat(label)
+                found.append((start, start + dt.timedelta(minutes=schedule.devices["run_minutes"][name])))
+        return found
 
     def next_start(present: Present) -> str | None:
         """Today's start stays on show until there is a next one."""

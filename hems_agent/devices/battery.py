@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 
 from hems_agent.devices.device import DayFacts, Device, DeviceKeys, Turn
 from hems_agent.devices.keys import DeviceKw, EnergyKwh
-from hems_agent.home_assistant.entity import POWER, Entity, number_box, read_number
+from hems_agent.home_assistant.entity import POWER, Entity, Present, number_box, read_number
+from hems_agent.live.moment import Moment, Progress, Readings
 from hems_agent.planner import storage
 from hems_agent.planner.household import NOTICEABLE, Household
 from hems_agent.planner.model import HomeModel
@@ -19,6 +20,8 @@ from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.settings.fields import Fraction, Settings
 
+_SURPRISE_SOC = 0.03
+_IDLE_KW = 0.05
 Efficiency = Annotated[Fraction, Field(ge=0.1)]
 
 
@@ -67,7 +70,7 @@ class Battery(Device):
         max_kwh = np.full(facts.day.slot_count, ratings.max_soc * ratings.capacity_kwh)
         return [cls("", ratings, start_soc * ratings.capacity_kwh, min_kwh, max_kwh)]
 
-    def energy_kwh(self, power_kw: Floats, slot_hours: float) -> Floats:
+    def energy_kwh(self, power_kw: Floats, slot_hours: Floats) -> Floats:
         return np.cumsum(self._stored_kw(power_kw) * slot_hours) + np.float64(self.initial_kwh)
 
     def _stored_kw(self, power_kw: Floats) -> Floats:
@@ -86,7 +89,7 @@ class Battery(Device):
         return self.ratings.may_export
 
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
-        program, count, hours, ratings = model.program, model.slot_count, model.home.day.slot_hours, self.ratings
+        program, count, hours, ratings = model.program, model.slot_count, model.home.slot_hours, self.ratings
         charge = model.add_draw(np.full(count, ratings.charge_kw))
         discharge = program.variables(count, upper=ratings.discharge_kw)
         program.add(model.balance, discharge)
@@ -114,12 +117,11 @@ class Battery(Device):
 
     def _cycle(self, draft: Draft) -> bool:
         site, present_kw, ratings = draft.site, draft.controls[self.id], self.ratings
-        others_kw, hours, pv_kw = draft.gross_kw - present_kw, site.home.day.slot_hours, site.home.pv_kw
+        others_kw, hours, pv_kw = draft.gross_kw - present_kw, site.home.slot_hours, site.home.pv_kw
         least_kw = -np.clip(
             np.inf if ratings.may_export else others_kw + pv_kw, 0, np.full(len(pv_kw), ratings.discharge_kw)
         )
-        most_kw = np.minimum(np.inf if ratings.may_charge_from_grid else pv_kw, np.full(len(pv_kw), ratings.charge_kw))
-        points_kw = site.points(least_kw, most_kw, present_kw, others_kw)
+        points_kw = site.points(least_kw, self._most_kw(site.home), present_kw, others_kw)
         points_kwh = self._stored_kw(points_kw) * hours
 
         def cost(power_kw: Floats) -> Floats:
@@ -142,12 +144,16 @@ class Battery(Device):
         totals[0] -= GAIN
         return draft.set_power(self, others_kw, plans_kw[totals.argmin()])
 
-    def _stays_in_range(self, power_kw: Floats, slot_hours: float) -> bool:
+    def _most_kw(self, home: Household) -> Floats:
+        most_kw = np.full(home.slot_count, self.ratings.charge_kw)
+        return most_kw if self.ratings.may_charge_from_grid else np.minimum(most_kw, home.pv_kw)
+
+    def _stays_in_range(self, power_kw: Floats, slot_hours: Floats) -> bool:
         energy_kwh = self.energy_kwh(power_kw, slot_hours)
         return bool(np.maximum(self.min_kwh - energy_kwh, energy_kwh - self.max_kwh).max() <= SLACK)
 
     def widened(self, control: Floats, home: Household) -> tuple[Self, list[str]]:
-        energy_kwh, capacity_kwh = self.energy_kwh(control, home.day.slot_hours), self.ratings.capacity_kwh
+        energy_kwh, capacity_kwh = self.energy_kwh(control, home.slot_hours), self.ratings.capacity_kwh
         warning = (
             f"battery.final_soc: {self.min_kwh[-1] / capacity_kwh:g} cannot be reached; "
             f"the nearest plan ends at {energy_kwh[-1] / capacity_kwh:.3f}"
@@ -155,6 +161,53 @@ class Battery(Device):
         min_kwh, max_kwh = np.minimum(self.min_kwh, energy_kwh), np.maximum(self.max_kwh, energy_kwh)
         falls_short = bool(energy_kwh[-1] < self.min_kwh[-1] - NOTICEABLE)
         return replace(self, min_kwh=min_kwh, max_kwh=max_kwh), [warning] * falls_short
+
+    def begin(self, day_before: Progress) -> Progress:
+        return {"kwh": min(day_before.get("kwh", self.initial_kwh), self.ratings.capacity_kwh)}
+
+    def carry_out(self, progress: Progress, power_kw: float, seconds: float) -> None:
+        ratings = self.ratings
+        stored_kw = power_kw * ratings.charge_efficiency if power_kw > 0 else power_kw / ratings.discharge_efficiency
+        progress["kwh"] = min(max(progress["kwh"] + stored_kw * seconds / 3600, 0), ratings.capacity_kwh)
+
+    def reading_ranges(self) -> dict[str, tuple[float, float]]:
+        most_kw = 1.25 * max(self.ratings.charge_kw, self.ratings.discharge_kw) + 0.5
+        return {"battery_kw": (-most_kw, most_kw), "battery_percent": (0, 100)}
+
+    def observe(self, progress: Progress, readings: Readings, moment: Moment) -> tuple[float | None, bool]:
+        reckoned_kwh, capacity_kwh = progress["kwh"], self.ratings.capacity_kwh
+        if "battery_percent" in readings:
+            progress["kwh"] = readings["battery_percent"] / 100 * capacity_kwh
+        return readings.get("battery_kw"), abs(progress["kwh"] - reckoned_kwh) > _SURPRISE_SOC * capacity_kwh
+
+    def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self:
+        slot = moment.slot
+        return replace(self, initial_kwh=progress["kwh"], min_kwh=self.min_kwh[slot:], max_kwh=self.max_kwh[slot:])
+
+    def within_reach(self, home: Household) -> Self:
+        fullest_kwh = self.energy_kwh(self._most_kw(home), home.slot_hours)
+        emptiest_kwh = self.energy_kwh(self._least_kw(home), home.slot_hours)
+        max_kwh = np.maximum(self.max_kwh, emptiest_kwh)
+        return replace(self, min_kwh=np.minimum(np.minimum(self.min_kwh, fullest_kwh), max_kwh), max_kwh=max_kwh)
+
+    def fitted(self, control: Floats, home: Household) -> Floats:
+        hours, most_kw = home.slot_hours, self._most_kw(home)
+        power_kw = np.clip(control, -self.ratings.discharge_kw, most_kw)
+        if self._stays_in_range(power_kw, hours):
+            return power_kw
+        # The least that it may hold after each slot, if it is to reach every later bound.
+        gained_kwh = np.cumsum(self._stored_kw(most_kw) * hours)
+        least_kwh = np.maximum.accumulate((self.min_kwh - gained_kwh)[::-1])[::-1] + gained_kwh
+        levels_kwh = [self.initial_kwh]
+        steps_kwh = (self._stored_kw(power_kw) * hours).tolist()
+        for step_kwh, low_kwh, high_kwh in zip(steps_kwh, least_kwh.tolist(), self.max_kwh.tolist(), strict=True):
+            levels_kwh.append(min(max(levels_kwh[-1] + step_kwh, low_kwh), high_kwh))
+        return np.clip(self._power_for(np.diff(levels_kwh) / hours), -self.ratings.discharge_kw, most_kw)
+
+    def _least_kw(self, home: Household) -> Floats:
+        """Whatever the other devices do."""
+        least_kw = np.full(home.slot_count, -self.ratings.discharge_kw)
+        return least_kw if self.ratings.may_export else np.maximum(least_kw, -np.maximum(home.load_kw, 0))
 
     @classmethod
     def restore(cls, stored: list[float], day: Day) -> dict[str, Floats]:
@@ -174,7 +227,19 @@ class Keys(DeviceKeys):
     battery: BatterySettings | None = None
 
 
+def _mode(present: Present) -> str | None:
+    """Fixed watts would export stored energy whenever the kettle is off, so an inverter is better told what for."""
+    power_kw, net_kw = present.control(Battery), present.in_slot(lambda schedule: schedule.plan.net_kw)
+    if power_kw is None or net_kw is None:
+        return None
+    if abs(power_kw) < _IDLE_KW:
+        return "hold"
+    return "follow_house" if abs(net_kw) < _IDLE_KW else "charge" if power_kw > 0 else "discharge"
+
+
+_MODES: dict[str, object] = {"device_class": "enum", "options": ["follow_house", "hold", "charge", "discharge"]}
 _ENTITIES = [
+    Entity("battery_mode", "Battery mode", "sensor", _mode, _MODES),
     Entity("battery_power", "Battery power", "sensor", lambda present: present.control(Battery), POWER),
     Entity(
         "battery_charge",

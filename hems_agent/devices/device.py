@@ -11,10 +11,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from hems_agent.live.moment import Moment, Progress, Readings
 from hems_agent.wishes.model import Wishes
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.problems import Problems
+from interval_data.series.history import PastDays
 from interval_data.settings.fields import Settings
 
 if TYPE_CHECKING:
@@ -90,6 +92,46 @@ class Device(ABC):
     def widened(self, control: Floats, home: Household) -> tuple[Self, list[str]]:
         """With bounds that allow this control, and a warning for each wish that had to give way."""
         return self, []
+
+    # Living the day. These change `progress`, which the journal keeps for the device.
+
+    def begin(self, day_before: Progress) -> Progress:
+        return {}
+
+    def start_if_due(self, progress: Progress, control: Floats, moment: Moment) -> bool:
+        """For a job."""
+        return False
+
+    def power_over(self, progress: Progress, control: Floats, moment: Moment, seconds: float) -> float:
+        """The mean kW that it draws under this control from now on, within the slot."""
+        return float(control[moment.slot])
+
+    def carry_out(self, progress: Progress, power_kw: float, seconds: float) -> None:
+        return None
+
+    def reading_ranges(self) -> dict[str, tuple[float, float]]:
+        """The readings that it takes, and their plausible values."""
+        return {}
+
+    def observe(self, progress: Progress, readings: Readings, moment: Moment) -> tuple[float | None, bool]:
+        """Its power if that was read, and whether it is far from where the plan took it to be."""
+        return None, False
+
+    @abstractmethod
+    def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self | Floats | None:
+        """What is left of it from the present slot on: a shorter device, a power that is now fixed, or nothing."""
+
+    def within_reach(self, home: Household) -> Self:
+        """With bounds that it can still meet in the rest of this home's day."""
+        return self
+
+    @abstractmethod
+    def fitted(self, control: Floats, home: Household) -> Floats:
+        """The nearest control that it can carry out."""
+
+    def taken_out_of(self, load: PastDays, warnings: list[str]) -> PastDays:
+        """A meter's history without this device, where it can be told apart, so that it does not count twice."""
+        return load
 
     # Storing and showing
 

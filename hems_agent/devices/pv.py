@@ -8,6 +8,8 @@ import numpy as np
 
 from hems_agent.devices.device import DayFacts, Device, DeviceKeys
 from hems_agent.home_assistant.entity import POWER, Entity
+from hems_agent.live.moment import Moment, Progress
+from hems_agent.planner.household import Household
 from hems_agent.planner.model import HomeModel
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
@@ -26,6 +28,12 @@ class CurtailablePv(Device):
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
         model.curtailed = curtailed = model.add_draw(model.home.pv_kw)
         return lambda values: values[curtailed]
+
+    def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self:
+        return self
+
+    def fitted(self, control: Floats, home: Household) -> Floats:
+        return np.minimum(control, home.pv_kw)
 
     @classmethod
     def restore(cls, stored: list[float], day: Day) -> dict[str, Floats]:

@@ -1,17 +1,20 @@
 """From a home's file and a day to the arrays that the planner works on."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from hems_agent.devices.device import DayFacts
+from hems_agent.devices.device import DayFacts, Device
+from hems_agent.home.forecast import Hindsight, forecast_kw
 from hems_agent.home.settings import KINDS, HomeSettings
 from hems_agent.planner.household import Household
 from hems_agent.wishes.model import Wishes
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.problems import InputError, Problems
-from interval_data.series.values import Series, SeriesFile, values_on, values_or_forecast
+from interval_data.series.history import PastDays, past_days
+from interval_data.series.values import Series, SeriesFile, reaches, typical_day, values_on
 from interval_data.settings.toml_file import read_settings
 
 MAX_SERIES_KW = 150
@@ -19,13 +22,13 @@ MAX_SERIES_KW = 150
 _STANDBY_KW = 0.1
 
 
-def load_household(path: Path, day: Day, *, forecast: bool = False) -> Household:
+def load_household(path: Path, day: Day, hindsight: Hindsight | None = None) -> Household:
     """Read the file, and report all its mistakes at once."""
     problems = Problems(str(path))
     settings = read_settings(path, HomeSettings, problems)
     if settings is None:
         raise InputError(*problems.errors)
-    return build_household(settings, day, path.parent, problems, forecast=forecast)
+    return build_household(settings, day, path.parent, problems, hindsight=hindsight)
 
 
 def build_household(
@@ -34,17 +37,17 @@ def build_household(
     folder: Path,
     problems: Problems,
     *,
-    forecast: bool = False,
+    hindsight: Hindsight | None = None,
     wishes: Wishes | None = None,
     start_soc: float | None = None,
 ) -> Household:
-    """With `forecast`, a series that does not reach the day is forecast from its own history.
+    """With `hindsight`, load and PV are forecast, unless a file gives them for that very day.
 
     `start_soc` is where the battery starts. Where it must end is still up to the file.
     """
-    load_kw, pv_kw = _load_and_pv(settings, day, folder, problems, forecast)
     facts = DayFacts(day, wishes or Wishes(), start_soc, problems)
     devices = [device for kind in KINDS for device in kind.build(settings, facts)]
+    load_kw, pv_kw, net_metered = _FixedPower(day, folder, problems, hindsight).read(settings, devices)
     problems.raise_any()
     return Household(
         id=settings.id,
@@ -54,40 +57,70 @@ def build_household(
         max_import_kw=np.full(day.slot_count, np.inf if settings.max_import_kw is None else settings.max_import_kw),
         max_export_kw=np.full(day.slot_count, np.inf if settings.max_export_kw is None else settings.max_export_kw),
         devices=devices,
+        net_metered=net_metered,
         warnings=problems.warnings,
     )
 
 
-def _load_and_pv(
-    settings: HomeSettings, day: Day, folder: Path, problems: Problems, forecast: bool
-) -> tuple[Floats, Floats]:
-    load_kw = _power("load_kw", settings.load_kw, day, folder, problems, forecast)
-    pv_kw = _power("pv_kw", settings.pv_kw, day, folder, problems, forecast)
-    is_net_meter = isinstance(settings.load_kw, SeriesFile) and settings.pv_kw == 0 and load_kw.max() > 0
-    if is_net_meter and load_kw.min() < 0:
-        # Such a meter never sees what the home uses of its own PV, and the plan needs only the rest.
-        load_kw, pv_kw = np.maximum(load_kw, 0), np.maximum(-load_kw, 0)
-        export_kwh = pv_kw.sum() * day.slot_hours
-        problems.warn("load_kw", f"read as a net meter: its {export_kwh:.1f} kWh of export count as spare PV")
-    for key, power_kw in (("load_kw", load_kw), ("pv_kw", pv_kw)):
-        if power_kw.min() < -_STANDBY_KW:
-            problems.add(
-                key,
-                f"is {power_kw.min():g} kW at {day.labels[power_kw.argmin()]}, but load and PV are both positive; "
-                "give a net meter's file as load_kw with no pv_kw, or choose one direction with `column`",
-            )
-    return np.maximum(load_kw, 0), np.maximum(pv_kw, 0)
+@dataclass(frozen=True)
+class _FixedPower:
+    day: Day
+    folder: Path
+    problems: Problems
+    hindsight: Hindsight | None
 
+    def read(self, settings: HomeSettings, devices: list[Device]) -> tuple[Floats, Floats, bool]:
+        """The load, the PV, and whether the two come from one net meter."""
+        day, problems = self.day, self.problems
+        lived_load, lived_pv = self.hindsight.lived(day) if self.hindsight else ({}, {})
+        load_kw, file_exports = self._power("load_kw", settings.load_kw, lived_load, devices)
+        if net_metered := file_exports and settings.pv_kw == 0 and load_kw.max() > 0:
+            # Such a meter never sees what the home uses of its own PV, and the plan needs only the rest.
+            load_kw, pv_kw = np.maximum(load_kw, 0), np.maximum(-load_kw, 0)
+            export_kwh = pv_kw.sum() * day.slot_hours
+            problems.warn("load_kw", f"read as a net meter: its {export_kwh:.1f} kWh of export count as spare PV")
+        else:
+            pv_kw, _ = self._power("pv_kw", settings.pv_kw, lived_pv, [])
+            pv_kw = self.hindsight.with_pv_forecast(pv_kw, day) if self.hindsight else pv_kw
+        for key, power_kw in (("load_kw", load_kw), ("pv_kw", pv_kw)):
+            if power_kw.min() < -_STANDBY_KW:
+                problems.add(
+                    key,
+                    f"is {power_kw.min():g} kW at {day.labels[power_kw.argmin()]}, but load and PV are both positive; "
+                    "give a net meter's file as load_kw with no pv_kw, or choose one direction with `column`",
+                )
+        return np.maximum(load_kw, 0), np.maximum(pv_kw, 0), bool(net_metered)
 
-def _power(key: str, series: Series, day: Day, folder: Path, problems: Problems, forecast: bool) -> Floats:
-    with problems.at(key):
-        found = values_or_forecast(series, day, folder) if forecast else values_on(series, day, folder, "power")
-        for warning in found.warnings:
-            problems.warn(key, warning)
-        if (peak_kw := np.abs(found.values).max()) > MAX_SERIES_KW:
-            raise InputError(
-                f"{peak_kw:g} kW is more than the {MAX_SERIES_KW} allowed for a home; "
-                'if these are watts, divide by 1000, or set unit = "W" for a file'
-            )
-        return found.values
-    return np.zeros(day.slot_count)
+    def _power(self, key: str, series: Series, lived: PastDays, devices: list[Device]) -> tuple[Floats, bool]:
+        """The day's values, and whether they come from a file that goes below zero."""
+        day, folder, hindsight = self.day, self.folder, self.hindsight
+        with self.problems.at(key):
+            is_given = not hindsight or (not hindsight.files_end_at_the_day and reaches(series, day, folder))
+            if not hindsight or is_given:
+                found = values_on(series, day, folder, "power")
+            else:
+                found = typical_day(series, day, folder)
+            power_kw, warnings = found.values, found.warnings
+            exports = isinstance(series, SeriesFile) and power_kw.min() < 0
+            if hindsight and not is_given:
+                from_file = past_days(series, day, folder)
+                if isinstance(series, SeriesFile):
+                    cause = f"does not cover {day.date}, so that day is forecast from the average of earlier days"
+                    warnings = [f"{series.file}: {cause}", *warnings]
+                if any(not np.isnan(kw).all() for kw in lived.values()) or hindsight.files_end_at_the_day:
+                    warnings = []  # the file only seeds the agent's own history
+                for device in devices:
+                    from_file = device.taken_out_of(from_file, warnings)
+                least_kw = (
+                    np.minimum(power_kw, 0) if not exports else -np.inf
+                )  # what was lived is no mistake in the file
+                power_kw = np.maximum(forecast_kw(day, from_file, lived, power_kw, weekends=key == "load_kw"), least_kw)
+            for warning in warnings:
+                self.problems.warn(key, warning)
+            if (peak_kw := np.abs(power_kw).max()) > MAX_SERIES_KW:
+                raise InputError(
+                    f"{peak_kw:g} kW is more than the {MAX_SERIES_KW} allowed for a home; "
+                    'if these are watts, divide by 1000, or set unit = "W" for a file'
+                )
+            return power_kw, bool(exports)
+        return np.zeros(day.slot_count), False

@@ -1,21 +1,25 @@
-"""The connection to the home's own broker: wishes in, and out whatever differs from what was last sent.
+"""The connection to the home's own broker: wishes and readings in, and out whatever differs from what was last sent.
 
-Everything is retained, and sent again when the broker or Home Assistant comes back. All methods run on
-the agent's loop; the link's thread only fills the inbox.
+Everything is retained, and sent again when the broker or Home Assistant comes back. Values are also
+repeated, so that they lapse if the agent goes quiet. All methods run on the agent's loop; the link's thread
+only fills the inbox.
 """
 
 import datetime as dt
 import logging
 import queue
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from hems_agent.agent import Agent
 from hems_agent.home.settings import load_home_settings
-from hems_agent.home_assistant.entities import BIRTH_TOPIC, HomeTopics, entities_of, values_at
+from hems_agent.home_assistant.entities import BIRTH_TOPIC, LAPSE_S, REPEAT_S, HomeTopics, entities_of, values_at
+from hems_agent.home_assistant.readings import MAX_FORECAST_BYTES, MAX_READINGS_BYTES, read_pv_forecast, read_readings
 from hems_agent.service.watch import Watch
-from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
+from hems_agent.wishes.model import Reading, Wishes
 from interval_data.problems import InputError
 from protocol.broker import Broker
 from protocol.link import Link
@@ -27,17 +31,26 @@ _MAX_COMMAND_BYTES = 100
 
 
 class Bridge:
-    def __init__(self, config: Path, home_id: str, broker: Broker, wishes: WishBook) -> None:
-        self._config, self._wishes = config, wishes
-        self._topics = topics = HomeTopics(home_id)
+    def __init__(self, config: Path, agent: Agent, broker: Broker, wishes: WishBook, wake: Callable[[], None]) -> None:
+        self._config, self._agent, self._wishes, self._wake = config, agent, wishes, wake
+        self._repeated_at: dt.datetime | None = None
+        self._topics = topics = HomeTopics(agent.home_id)
         self._file = Watch(config)
         self._read_file()
         self._sent: dict[str, str | None] = {}
+        self._complaints: dict[str, str] = {}
         self._send_all = threading.Event()
         self._inbox: queue.Queue[Packet] = queue.Queue(_MAX_WAITING)
         self.link = Link(
             broker,
-            [BIRTH_TOPIC, topics.availability, topics.command("+"), topics.config("+", "+")],
+            [
+                BIRTH_TOPIC,
+                topics.availability,
+                topics.command("+"),
+                topics.config("+", "+"),
+                topics.readings,
+                topics.pv_forecast,
+            ],
             self._enqueue,
             on_ready=self._send_all.set,
             will=Packet(topics.availability, b"offline", retain=True),
@@ -54,17 +67,24 @@ class Bridge:
             packet = self._inbox.get()
             if packet.topic.endswith("/set"):
                 self._on_command(packet, now)
+            elif packet.topic in (self._topics.readings, self._topics.pv_forecast):
+                self._on_measurement(packet, now)
             elif packet.topic not in self._discovery:  # left by an earlier run, for a device that has gone since
                 self._sent |= dict.fromkeys([packet.topic, self._topics.value(packet.topic.split("/")[-2])])
 
-    def show(self, now: dt.datetime, state: AgentState) -> None:
+    def show(self, now: dt.datetime) -> None:
         if not self.link.ready.is_set():
             return
         if self._send_all.is_set():
             self._send_all.clear()
             self._sent = dict.fromkeys(self._sent)
-        values = values_at(now, self._entities, state, self._wishes.waiting)
+        if not self._repeated_at or abs(now - self._repeated_at).total_seconds() >= REPEAT_S:
+            self._repeated_at = now
+            self._sent |= {self._topics.value(entity.key): None for entity in self._entities if not entity.wish}
+        agent = self._agent
+        values = values_at(now, self._entities, agent.state, self._wishes.waiting, measured=agent.pilot.is_measured)
         wanted = {self._topics.value(key): text for key, text in values.items()}
+        wanted[self._topics.valid_until] = (self._repeated_at + dt.timedelta(seconds=LAPSE_S)).isoformat("T", "seconds")
         # "online" comes last, so that the values of an earlier run are never taken for the present.
         wanted |= self._discovery | {self._topics.availability: "online"}
         # In this order an entity goes before its value, and so never has to read an empty one.
@@ -93,11 +113,32 @@ class Bridge:
             if len(packet.payload) > _MAX_COMMAND_BYTES:
                 raise InputError(f"it is longer than {_MAX_COMMAND_BYTES} bytes")
             self._wishes.add(wishes := entity.wish(text, now))
+            if wishes.reading:
+                self._agent.pilot.read({"battery_percent": 100 * wishes.reading.soc}, now)
         except (InputError, OSError) as error:
             log.warning("refused the message on %.200s: %s", packet.topic, error)
         else:
             level = logging.DEBUG if wishes.reading else logging.INFO
             log.log(level, "for the next plan, %s is %s", entity.name, text)
+
+    def _on_measurement(self, packet: Packet, now: dt.datetime) -> None:
+        try:
+            if packet.topic == self._topics.pv_forecast:
+                if (forecast := read_pv_forecast(packet.payload)) != self._agent.state.pv_forecast:
+                    self._agent.state.keep_pv_forecast(forecast)
+                    self._agent.pilot.reload()
+            elif packet.retain:
+                raise InputError("it is retained, so its age is unknown; send it without retain")
+            else:
+                readings = read_readings(packet.payload)
+                self._agent.pilot.read(readings, now)
+                if 0 <= (percent := readings.get("battery_percent", -1)) <= 100:
+                    self._wishes.add(Wishes(reading=Reading(soc=percent / 100, at=now)))
+            self._complaints.pop(packet.topic, None)
+        except InputError as error:
+            if self._complaints.get(packet.topic) != str(error):
+                log.warning("refused the message on %s: %s", packet.topic, error)
+            self._complaints[packet.topic] = str(error)
 
     def _enqueue(self, packet: Packet) -> None:
         if packet.topic in (BIRTH_TOPIC, self._topics.availability):
@@ -106,4 +147,6 @@ class Bridge:
                 self._send_all.set()
             return
         with suppress(queue.Full):
-            self._inbox.put_nowait(Packet(packet.topic, packet.payload[: _MAX_COMMAND_BYTES + 1], packet.retain))
+            most = MAX_FORECAST_BYTES if packet.topic == self._topics.pv_forecast else MAX_READINGS_BYTES
+            self._inbox.put_nowait(Packet(packet.topic, packet.payload[: most + 1], packet.retain))
+        self._wake()

@@ -3,6 +3,7 @@
     homeassistant/<component>/feederpact_<home>/<key>/config    discovery
     hems-agent/<home>/<key>                                     the value, as plain text
     hems-agent/<home>/<key>/set                                 a wish
+    hems-agent/<home>/readings, /pv_forecast                    what the home measures and expects, as JSON
     hems-agent/<home>/availability                              online or offline
 
 Each value has its own topic, so no template is needed and a device's name is never more than a label.
@@ -18,6 +19,8 @@ from hems_agent.wishes.model import Wishes
 
 BIRTH_TOPIC = "homeassistant/status"
 UNKNOWN = "None"  # Home Assistant's payload for "no value"
+REPEAT_S, LAPSE_S = 30, 120
+"""Every value that Home Assistant only reads is sent this often, and counts for this long."""
 _PRICE: dict[str, object] = {"unit_of_measurement": "c/kWh"}
 _OF_EVERY_HOME = [
     Entity(
@@ -37,6 +40,13 @@ _OF_EVERY_HOME = [
         "saving", "Saving", "sensor", lambda p: p.schedule.saving if p.schedule else None, {"unit_of_measurement": "c"}
     ),
     Entity("grid_power", "Grid power", "sensor", lambda p: p.in_slot(lambda s: s.plan.net_kw), POWER),
+    Entity(
+        "readings_state",
+        "Readings",
+        "sensor",
+        lambda present: "live" if present.measured else "forecast",
+        {"device_class": "enum", "options": ["live", "forecast"]},
+    ),
 ]
 
 
@@ -44,10 +54,15 @@ def entities_of(settings: HomeSettings) -> list[Entity]:
     return [*_OF_EVERY_HOME, *(entity for kind in KINDS for entity in kind.entities(settings))]
 
 
-def values_at(now: dt.datetime, entities: list[Entity], state: AgentState, waiting: Wishes) -> dict[str, str]:
+def values_at(
+    now: dt.datetime, entities: list[Entity], state: AgentState, waiting: Wishes, *, measured: bool = False
+) -> dict[str, str]:
     """Each entity's payload, by its key."""
-    later = [schedule for _, schedule in sorted(state.schedules.items()) if schedule.calendar.day().start > now]
-    present = Present(now, state.schedule_at(now), later, waiting)
+    schedule = state.schedule_at(now)
+    coming = {
+        date: each for date, each in state.schedules.items() if each is schedule or each.calendar.day().start > now
+    }
+    present = Present(now, schedule, coming, state.journals, waiting, measured)
     return {entity.key: _payload(entity.value(present)) for entity in entities}
 
 
@@ -62,6 +77,8 @@ class HomeTopics:
         self._home_id, self._node = home_id, f"feederpact_{slug(home_id)}"
         self._base = f"hems-agent/{slug(home_id)}"
         self.availability = f"{self._base}/availability"
+        self.readings, self.pv_forecast = f"{self._base}/readings", f"{self._base}/pv_forecast"
+        self.valid_until = f"{self._base}/valid_until"
 
     def config(self, component: str, key: str) -> str:
         return f"homeassistant/{component}/{self._node}/{key}/config"
@@ -82,5 +99,7 @@ class HomeTopics:
             "device": {"identifiers": [self._node], "name": f"Feederpact {self._home_id}", "model": "hems-agent"},
             "origin": {"name": "Feederpact"},
         }
-        command = {"command_topic": self.command(entity.key)} if entity.wish else {}
+        command: dict[str, object] = (
+            {"command_topic": self.command(entity.key)} if entity.wish else {"expire_after": LAPSE_S}
+        )
         return json.dumps(message | command | entity.discovery)

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from hems_agent.devices.device import Device
+from hems_agent.live.moment import Progress
 from hems_agent.wishes.model import Wishes
 from interval_data.problems import InputError
 
 if TYPE_CHECKING:
+    from hems_agent.state.journal import Journal
     from hems_agent.state.schedule import Schedule
 
 Component = Literal["sensor", "binary_sensor", "switch", "number"]
@@ -28,12 +30,14 @@ class Present:
 
     now: dt.datetime
     schedule: Schedule | None
-    later: list[Schedule]
+    schedules: dict[dt.date, Schedule]
+    """That one, and those to come."""
+    journals: dict[dt.date, Journal]
     waiting: Wishes
+    measured: bool
 
-    @property
-    def schedules_from_now(self) -> list[Schedule]:
-        return [self.schedule, *self.later] if self.schedule else self.later
+    def progress(self, kind: type[Device], name: str = "") -> dict[dt.date, Progress]:
+        return {date: journal.progress_of((kind.FIELD, name)) for date, journal in self.journals.items()}
 
     def in_slot(self, series: Callable[[Schedule], list[float]]) -> float | None:
         if not self.schedule or (slot := self.schedule.calendar.day().slot_at(self.now)) is None:

@@ -6,8 +6,9 @@ The bill is a kink at zero, and each side of an operator's band is one more. f i
 where feed-in pays more than import costs.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -15,40 +16,62 @@ from interval_data.arrays import Floats
 from interval_data.settings.fields import MAX_HOME_KW
 from protocol.tariff import Tariff
 
+_OUTWARDS = np.array([[-1], [1]])
+
 
 @dataclass(frozen=True)
 class SlotCost:
     rho: float
     target_kw: Floats
     slope: Floats
-    kinks_kw: tuple[Floats, ...]
-    rises: tuple[Floats, ...]
+    kinks_kw: Floats
+    """A row a kink, as in `rises`."""
+    rises: Floats
 
     @classmethod
     def of(cls, tariff: Tariff, bill_weight: float, dual_price: Floats, rho: float, target_kw: Floats) -> "SlotCost":
         """The objective of (18), with the dual unscaled."""
         rise = bill_weight * (tariff.import_price - tariff.feed_in_price)
-        return cls(rho, target_kw, bill_weight * tariff.feed_in_price + dual_price, (np.zeros(len(rise)),), (rise,))
+        return cls(
+            rho, target_kw, bill_weight * tariff.feed_in_price + dual_price, np.zeros((1, len(rise))), rise[None]
+        )
+
+    def with_bands(self, bands: Floats) -> "SlotCost":
+        """Each band is four rows: its low and high kW, and the prices below and above. A far bound is none."""
+        slope, kinks_kw, rises = self.slope, [*self.kinks_kw], [*self.rises]
+        edges_kw = np.minimum(np.maximum(bands[:, :2], -MAX_HOME_KW), MAX_HOME_KW)
+        prices = bands[:, 2:] * (edges_kw * _OUTWARDS < MAX_HOME_KW)
+        for (low_kw, high_kw), (below, above), used in zip(edges_kw, prices, prices.any(2).tolist(), strict=True):
+            slope = slope - below
+            sides = (
+                [(low_kw, below + above)]
+                if (low_kw == high_kw).all()
+                else compress(((low_kw, below), (high_kw, above)), used)
+            )
+            for kink_kw, rise in sides:
+                kinks_kw.append(kink_kw)
+                rises.append(rise)
+        return SlotCost(self.rho, self.target_kw, slope, np.array(kinks_kw), np.array(rises))
 
     def with_band(self, low_kw: Floats, high_kw: Floats, below_price: Floats, above_price: Floats) -> "SlotCost":
-        cost = self
-        if (bounded := low_kw > -MAX_HOME_KW).any():
-            cost = replace(cost, slope=cost.slope - below_price * bounded)._with_kink(low_kw, below_price * bounded)
-        if (bounded := high_kw < MAX_HOME_KW).any():
-            cost = cost._with_kink(high_kw, above_price * bounded)
-        return cost
+        return self.with_bands(np.array([[low_kw, high_kw, below_price, above_price]]))
+
+    def from_slot(self, slot: int) -> "SlotCost":
+        return SlotCost(
+            self.rho, self.target_kw[slot:], self.slope[slot:], self.kinks_kw[:, slot:], self.rises[:, slot:]
+        )
 
     def __call__(self, net_kw: Floats) -> Floats:
         cost = self.slope * net_kw
         if self.rho:
             cost += self.rho / 2 * np.square(net_kw - self.target_kw)
-        for kink_kw, rise in zip(self.kinks_kw, self.rises, strict=True):
-            cost += rise * np.maximum(net_kw - kink_kw, 0)
+        beyond_kw = net_kw[..., None, :] - self.kinks_kw
+        cost += np.einsum("...kt,kt->...t", np.maximum(beyond_kw, 0, out=beyond_kw), self.rises)
         return cost
 
     @cached_property
     def convex(self) -> bool:
-        return all(rise.min() >= 0 for rise in self.rises)
+        return bool(self.rises.min() >= 0)
 
     @cached_property
     def wall_price(self) -> Floats:
@@ -62,15 +85,9 @@ class SlotCost:
         ends_kw = np.full_like(self.slope, MAX_HOME_KW)
         points_kw = np.array([-ends_kw, *self.kinks_kw, ends_kw])
         if self.rho:
-            passed = points_kw[:, None] >= np.array(self.kinks_kw)
-            slopes = self.slope + (passed * np.array(self.rises)).sum(1)
+            passed = points_kw[:, None] >= self.kinks_kw
+            slopes = self.slope + (passed * self.rises).sum(1)
             points_kw = np.vstack([points_kw, self.target_kw - slopes / self.rho])
         lowest = (self(points_kw) + 1e-9 * points_kw).argmin(0)
         best_kw: Floats = points_kw[lowest, np.arange(len(lowest))]
         return best_kw
-
-    def _with_kink(self, kink_kw: Floats, rise: Floats) -> "SlotCost":
-        kink_kw = np.clip(kink_kw, -MAX_HOME_KW, MAX_HOME_KW)
-        if np.array_equal(kink_kw, self.kinks_kw[-1]):
-            return replace(self, rises=(*self.rises[:-1], self.rises[-1] + rise))
-        return replace(self, kinks_kw=(*self.kinks_kw, kink_kw), rises=(*self.rises, rise))

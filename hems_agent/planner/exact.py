@@ -42,7 +42,7 @@ def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
     """
     solved = _by_rounding(home, tariff) or _solve(home, tariff)
     if solved is None:
-        free = Tariff(np.zeros(home.day.slot_count), np.zeros(home.day.slot_count), tariff.slot_hours)
+        free = Tariff(np.zeros(home.slot_count), np.zeros(home.slot_count), tariff.slot_hours)
         nearest = _solve(home, free, elastic=True)
         assert nearest, "an elastic model always has a solution"
         home = _widened(home, nearest[0])
@@ -56,17 +56,17 @@ def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
 
 def _by_rounding(home: Household, tariff: Tariff) -> tuple[Plan, float] | None:
     """Round the relaxed plan and improve it. If that reaches the relaxation's bill, nothing is cheaper."""
-    if np.isfinite([home.max_import_kw, home.max_export_kw]).any() or home.exports_only_pv:
+    if home.has_caps or home.exports_only_pv:
         return None  # rounding could break these
-    program, idle = Program(), np.zeros(home.day.slot_count)
+    program, idle = Program(), np.zeros(home.slot_count)
     model = HomeModel(program, home, tariff, one_way_slots=idle > 0)
     relaxed = program.solve(solve_relaxation=True, presolve="off")
     if not relaxed or not relaxed.optimal or model.wastes_energy(relaxed.values):
         return None
     plan = model.plan(relaxed.values)
-    if tariff.bill(plan.net_kw) > relaxed.objective + _GAP:
+    if tariff.bill(plan.net_kw * home.shares) > relaxed.objective + _GAP:
         plan = Stepper(home).improve(plan, SlotCost.of(tariff, 1, idle, 0, idle))
-    return (plan, 0.0) if tariff.bill(plan.net_kw) <= relaxed.objective + _GAP else None
+    return (plan, 0.0) if tariff.bill(plan.net_kw * home.shares) <= relaxed.objective + _GAP else None
 
 
 def _solve(home: Household, tariff: Tariff, *, elastic: bool = False) -> tuple[Plan, float] | None:
@@ -77,7 +77,7 @@ def _solve(home: Household, tariff: Tariff, *, elastic: bool = False) -> tuple[P
         model = HomeModel(program, home, tariff, one_way_slots, elastic=elastic)
         solution = program.solve(**_EXACT, **_UNAIDED, presolve="on" if model.stores else "off")
         if not solution or not solution.optimal:
-            tries = [solution, program.solve(**_EXACT, mip_max_nodes=_MAX_NODES_TIMES_SLOTS // home.day.slot_count)]
+            tries = [solution, program.solve(**_EXACT, mip_max_nodes=_MAX_NODES_TIMES_SLOTS // home.slot_count)]
             solution = min(filter(None, reversed(tries)), key=lambda each: round(each.objective, 6), default=None)
         if solution is None:
             return None
@@ -97,7 +97,7 @@ def _widened(home: Household, nearest: Plan) -> Household:
         if power_kw[slot] > cap_kw[slot] + NOTICEABLE:
             warnings.append(
                 f"{home.id}: {key}: cannot be kept; the nearest plan needs {power_kw[slot]:.2f} kW "
-                f"at {home.day.labels[slot]}"
+                f"at {home.day.labels[home.first_slot + slot]}"
             )
     widened = [device.widened(nearest.controls[device.id], home) for device in home.devices]
     warnings += [f"{home.id}: {warning}" for _, own in widened for warning in own]

@@ -1,7 +1,10 @@
 """A home on one day (Appendix A), and a plan for it. Power is positive when drawn from the grid."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeVar
+
+import numpy as np
 
 from hems_agent.devices.device import Device, DeviceId
 from interval_data.arrays import Floats
@@ -28,9 +31,30 @@ class Household:
     max_export_kw: Floats
     devices: list[Device]
     warnings: list[str] = field(default_factory=list)
+    net_metered: bool = False
+    """Its PV is only what the meter exports."""
+    first_slot: int = 0
+    """For the rest of a day: the slot at which every array begins, and how much of that slot is left."""
+    first_share: float = 1.0
+
+    @property
+    def slot_count(self) -> int:
+        return len(self.load_kw)
+
+    @cached_property
+    def shares(self) -> Floats:
+        return np.append(self.first_share, np.ones(self.slot_count - 1))
+
+    @cached_property
+    def slot_hours(self) -> Floats:
+        return self.day.slot_hours * self.shares
 
     def of(self, kind: type[Kind]) -> list[Kind]:
         return [device for device in self.devices if isinstance(device, kind)]
+
+    @cached_property
+    def has_caps(self) -> bool:
+        return bool(np.isfinite([self.max_import_kw, self.max_export_kw]).any())
 
     @property
     def kinds(self) -> list[type[Device]]:

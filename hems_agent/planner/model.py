@@ -24,7 +24,7 @@ class HomeModel:
     ) -> None:
         """Adds the home and its bill. If `elastic`, its caps and its devices' ranges may be passed at a price."""
         self.program, self.home, self.elastic = program, home, elastic
-        self.slot_count = home.day.slot_count
+        self.slot_count = home.slot_count
         fixed_kw = home.load_kw - home.pv_kw
         self.balance = program.constraints(self.slot_count, fixed_kw, fixed_kw)
         self.least_kw, self.most_kw = fixed_kw.copy(), fixed_kw.copy()
@@ -75,8 +75,8 @@ class HomeModel:
         import_kw, export_kw = np.maximum(self.most_kw, 0), np.maximum(-self.least_kw, 0)
         if not self.elastic:
             import_kw, export_kw = np.minimum(import_kw, home.max_import_kw), np.minimum(export_kw, home.max_export_kw)
-        self.imported = program.variables(count, upper=import_kw, cost=tariff.import_price * tariff.slot_hours)
-        self.exported = program.variables(count, upper=export_kw, cost=-tariff.feed_in_price * tariff.slot_hours)
+        self.imported = program.variables(count, upper=import_kw, cost=tariff.import_price * home.slot_hours)
+        self.exported = program.variables(count, upper=export_kw, cost=-tariff.feed_in_price * home.slot_hours)
         program.add(self.balance, self.imported)
         program.add(self.balance, self.exported, -1)
         if self.elastic:

@@ -16,23 +16,24 @@ class Runs:
         counts = np.array([len(starts) for _, starts in appliances], dtype=int)
         self._owner = np.repeat(np.arange(len(appliances)), counts)
         self._first_run = counts.cumsum() - counts
-        self._start = np.array([start for _, starts in appliances for start in starts], dtype=int)
+        self._start = np.concatenate([np.zeros(0, dtype=int), *(starts for _, starts in appliances)])
         self._pairs = np.nonzero(~np.eye(len(appliances), dtype=bool))
         self._kw = np.zeros((len(self._start), slot_count))
         self._nearest = np.zeros((len(appliances), slot_count), dtype=int)
         """For each appliance and slot, its run that starts nearest to that slot."""
-        for owner, (cycle_kw, starts) in enumerate(appliances):
-            runs = np.flatnonzero(self._owner == owner)
-            self._kw[runs[:, None], starts[:, None] + np.arange(len(cycle_kw))] = cycle_kw
-            self._nearest[owner] = runs[np.abs(starts - np.arange(slot_count)[:, None]).argmin(1)]
         # An appliance draws only a few distinct powers. Costing each of those in every slot prices all its runs.
-        self._cell_run, slots = np.nonzero(self._kw)
-        drawn = np.column_stack([self._owner[self._cell_run], self._kw[self._cell_run, slots]])
-        idle = np.column_stack([np.arange(len(appliances)), np.zeros(len(appliances))])
-        levels, level_of = np.unique(np.vstack([idle, drawn]), axis=0, return_inverse=True)
-        self._level_owner, self._level_kw = levels[:, 0].astype(int), levels[:, 1:]
-        self._idle_level, cell_level = np.split(level_of.ravel(), [len(appliances)])
-        self._cell = cell_level * slot_count + slots
+        levels = {(owner, 0.0): owner for owner in range(len(appliances))}
+        cell_runs, cells = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
+        for owner, (cycle_kw, starts) in enumerate(appliances):
+            runs, slots = self._first_run[owner] + np.arange(len(starts)), starts[:, None] + np.arange(len(cycle_kw))
+            self._kw[runs[:, None], slots] = cycle_kw
+            self._nearest[owner] = runs[np.abs(starts - np.arange(slot_count)[:, None]).argmin(1)]
+            level_of = np.array([levels.setdefault((owner, kw), len(levels)) for kw in cycle_kw.tolist()])
+            cell_runs.append(runs.repeat(len(cycle_kw)))
+            cells.append((level_of * slot_count + slots).ravel())
+        self._cell_run, self._cell = np.concatenate(cell_runs), np.concatenate(cells)
+        self._level_owner = np.array([owner for owner, _ in levels], dtype=int)
+        self._level_kw = np.array([kw for _, kw in levels])[:, None]
 
     def at(self, starts: list[int]) -> Ints:
         runs: Ints = self._nearest[np.arange(len(starts)), np.array(starts, dtype=int)]
@@ -52,7 +53,7 @@ class Runs:
             own_kw = self._kw[runs]
             without_kw = others_kw + own_kw.sum(0) - own_kw
             by_level = cost(without_kw[self._level_owner] + self._level_kw)
-            idle = by_level[self._idle_level]
+            idle = by_level[: len(runs)]
             extra = (by_level - idle[self._level_owner]).take(self._cell)
             costs = idle.sum(1)[self._owner] + np.bincount(self._cell_run, extra, len(self._owner))
             to_beat = costs[runs].min() - _GAIN

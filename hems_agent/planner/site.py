@@ -32,7 +32,7 @@ class Site:
             cost = np.minimum(cost, self._slot_cost(gross_kw))
         if self._export_wall is not None:
             cost += self._export_wall * np.maximum(-self.home.pv_kw - gross_kw, 0)
-        return cost
+        return cost if self.home.first_share == 1 else cost * self.home.shares
 
     def curtailed_kw(self, gross_kw: Floats, pv_needed_kw: Floats | float) -> Floats:
         raised_kw = self._raised_kw(gross_kw, pv_needed_kw)

@@ -15,6 +15,7 @@ from hems_agent.planner.household import Household
 from hems_agent.service.watch import Watch
 from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
+from interval_data.days.clock import real_time
 from interval_data.days.day import Day
 from interval_data.problems import InputError
 from protocol import topics
@@ -25,6 +26,7 @@ from protocol.topics import Packet
 
 log = logging.getLogger(__name__)
 _MAX_WAITING = 100
+_JUMP_S = 30
 _RETRY_COVER = dt.timedelta(minutes=10)
 
 
@@ -36,21 +38,27 @@ class AgentProcess:
         neighbourhood: str,
         broker: Broker | None,
         state: AgentState,
-        clock: Callable[[], dt.datetime] = lambda: dt.datetime.now(dt.UTC),
+        clock: Callable[[], dt.datetime] = real_time,
         *,
         home_broker: Broker | None = None,
         tick_s: float = 0.5,
+        steady_s: Callable[[], float] | None = None,
     ) -> None:
-        """Without `broker` there is no operator, and plans come from `hems-agent plan --state-dir`."""
+        """Without `broker` there is no operator, and plans come from `hems-agent plan --state-dir`.
+
+        `steady_s` is a clock that is never set. Against it a jump of `clock` shows.
+        """
         if broker and home_broker:
             check_separate(home_broker, broker)
         self._config, self._clock, self._tick_s = config, clock, tick_s
+        self._steady_s, self._offset_s = steady_s, clock().timestamp() - steady_s() if steady_s else 0.0
         self._agent = Agent(neighbourhood, home_id, self._household_on, state)
         self._wishes = WishBook(state.folder)
-        self._inbox: queue.Queue[Packet] = queue.Queue(_MAX_WAITING)
+        self._inbox: queue.Queue[Packet | None] = queue.Queue(_MAX_WAITING)
+        self._reconnected = threading.Event()
         self._cover_failed_at: dt.datetime | None = None
         self._link = self._operator_link(broker) if broker else None
-        self._bridge = Bridge(config, home_id, home_broker, self._wishes) if home_broker else None
+        self._bridge = Bridge(config, self._agent, home_broker, self._wishes, self._wake) if home_broker else None
         self._stored_plans = Watch(state.folder / "schedules") if state.folder and not broker else None
 
     def run(self, stop: threading.Event) -> None:
@@ -64,6 +72,7 @@ class AgentProcess:
                 self._step()
             with _surviving():
                 self._wishes.save_reading(self._clock(), at_once=True)
+                self._agent.pilot.reload()  # which saves the day so far
 
     def _step(self) -> None:
         packet = None
@@ -71,19 +80,40 @@ class AgentProcess:
             packet = self._inbox.get(timeout=self._tick_s)
         now = self._clock()
         with _surviving():
+            self._notice_a_jump(now)
             self._listen_to_the_home(now)
         with _surviving():
             if packet:
                 self._answer(packet, now)
             else:
                 self._cover(now)
+        with _surviving():
+            self._live(now)
         if self._bridge:
             with _surviving():
-                self._bridge.show(now, self._agent.state)
+                self._bridge.show(now)
+
+    def _notice_a_jump(self, now: dt.datetime) -> None:
+        if self._steady_s:
+            before_s, self._offset_s = self._offset_s, now.timestamp() - self._steady_s()
+            if abs(self._offset_s - before_s) > _JUMP_S:
+                self._agent.pilot.clock_was_set(self._offset_s - before_s, now)
+
+    def _live(self, now: dt.datetime) -> None:
+        if self._reconnected.is_set():
+            self._reconnected.clear()
+            self._agent.reporter.again()
+        for report in self._agent.tick(now):
+            if self._link:
+                self._link.publish(report)
+
+    def _wake(self) -> None:
+        if self._inbox.empty():
+            self._enqueue(None)
 
     def _listen_to_the_home(self, now: dt.datetime) -> None:
         if self._stored_plans and self._stored_plans.changed():
-            self._agent.state = AgentState(self._agent.state.folder)
+            self._agent.state.reread_schedules()
             self._wishes.reread()
         if self._bridge:
             self._bridge.listen(now)
@@ -109,18 +139,23 @@ class AgentProcess:
 
     def _operator_link(self, broker: Broker) -> Link:
         names = self._agent.neighbourhood, self._agent.home_id
+
+        def on_ready() -> None:
+            link.publish(topics.pack(*names, Presence(online=True)))
+            self._reconnected.set()
+
         link: Link = Link(
             broker,
             [topics.to_home_filter(*names)],
             self._enqueue,
-            on_ready=lambda: link.publish(topics.pack(*names, Presence(online=True))),
+            on_ready=on_ready,
             will=topics.pack(*names, Presence(online=False)),
         )
         return link
 
-    def _enqueue(self, packet: Packet) -> None:
+    def _enqueue(self, packet: Packet | None) -> None:
         with suppress(queue.Full):  # the operator repeats what matters
-            self._inbox.put_nowait(Packet(packet.topic, packet.payload[: MAX_MESSAGE_BYTES + 1]))
+            self._inbox.put_nowait(packet and Packet(packet.topic, packet.payload[: MAX_MESSAGE_BYTES + 1]))
 
 
 @contextmanager

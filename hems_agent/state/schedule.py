@@ -15,9 +15,6 @@ from protocol.calendar import Calendar
 from protocol.messages import Terms
 from protocol.tariff import Tariff
 
-# A negotiation for a day that has begun needs a moment, in which nothing much has happened yet.
-_SETTLING_IN = dt.timedelta(minutes=5)
-
 
 class NamedPlan(BaseModel):
     """The net power, and a field for each kind of device."""
@@ -49,7 +46,10 @@ class NamedPlan(BaseModel):
 
 
 class Schedule(BaseModel):
-    """The plan in force for one day: a committed offer if there are terms, and else the home's own."""
+    """The plan in force for one day: a committed offer if there are terms, and else the home's own.
+
+    As the day goes by, `plan` becomes what was done, followed by what is now planned.
+    """
 
     format: Literal[1] = 1
     calendar: Calendar
@@ -67,6 +67,9 @@ class Schedule(BaseModel):
     warnings: list[str] = []
     followed_since: dt.datetime | None = None
     """When the home first had a plan for this day."""
+    revised_kw: list[float] | None = None
+    """The power that the latest renegotiation agreed. The terms stay those of the day."""
+    reports_wanted: bool = False
 
     @classmethod
     def alone(cls, home: Household, plan: Plan, tariff: Tariff, negotiation: str | None = None) -> "Schedule":
@@ -88,20 +91,24 @@ class Schedule(BaseModel):
         return day.start <= now and (self.followed_since or day.start) < day.end
 
     def can_switch_to(self, plan: NamedPlan, now: dt.datetime | None) -> bool:
-        """Whether `plan` agrees with what the devices have done so far. If not, a job could run twice or never."""
-        if not now or not self.followed_since or now - self.followed_since < _SETTLING_IN:
+        """Whether `plan` agrees on the jobs that have started so far. If not, one could run twice or never."""
+        if not now or not self.followed_since:
             return True
         day = self.calendar.day()
-        slot = dt.timedelta(minutes=day.slot_minutes)
-        done = np.array([self.followed_since - slot < start < now - _SETTLING_IN for start in day.slot_starts])
-        curtailing = {kind.FIELD for kind in KINDS if kind.CURTAILS}
+        edges_s = day.edges_s
+        done = (edges_s[1:] > self.followed_since.timestamp()) & (edges_s[:-1] <= now.timestamp())
+        jobs = {kind.FIELD for kind in KINDS if kind.IS_JOB}
 
-        def history(each: NamedPlan) -> dict[object, object]:
+        def started(each: NamedPlan) -> object:
             controls = each.unname(day).controls if len(each.net_kw) == len(done) else {}
-            used = {key: control.round(3)[done] for key, control in controls.items() if key[0] not in curtailing}
-            return {key: control.tolist() for key, control in used.items() if control.any()}
+            return {key: int(own.argmax()) for key, own in controls.items() if key[0] in jobs and own[done].any()}
 
-        return history(plan) == history(self.plan)
+        return not done.any() or started(plan) == started(self.plan)
+
+    @property
+    def held_kw(self) -> list[float] | None:
+        """The power that the home has agreed to."""
+        return self.revised_kw or (self.terms.net_kw if self.terms else None)
 
     @property
     def date(self) -> dt.date:

@@ -1,7 +1,9 @@
-"""What the agent must remember: the schedule in force for each day, and the offers that it has made.
+"""What the agent must remember: the schedule in force for each day, the offers that it has made, and what happened.
 
-    schedules/<date>.json          replaced atomically: once at the announcement, once at the commit
+    schedules/<date>.json          replaced atomically: at the announcement, at each commit, and as the day goes by
     offers/<negotiation>.jsonl     a header, then one short line for each new plan, synced before it is offered
+    journals/<date>.json           replaced atomically: when a job starts, and every few minutes
+    pv_forecast.json               the latest that was sent
 
 A line torn by a power cut was never offered, so it is skipped.
 """
@@ -11,18 +13,20 @@ import logging
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from hems_agent.planner.household import Plan
+from hems_agent.state.journal import Journal, PvForecast
 from hems_agent.state.schedule import NamedPlan, Schedule
 
 log = logging.getLogger(__name__)
 # Beyond these, those of the earliest dates go.
 KEPT_DAYS = 31
 KEPT_NEGOTIATIONS = 8
+Stored = TypeVar("Stored", bound=BaseModel)
 
 
 class Opening(BaseModel):
@@ -32,6 +36,8 @@ class Opening(BaseModel):
     bill_weight: float
     household_digest: str
     alone: Schedule
+    revises: str | None = None
+    """For a renegotiation, the day's negotiation. `alone` is then the plan that was in force."""
 
 
 class _OfferLine(BaseModel):
@@ -51,15 +57,51 @@ class AgentState:
         self.folder = folder
         self.schedules: dict[dt.date, Schedule] = {}
         self.offer_logs: dict[str, OfferLog] = {}
+        self.journals: dict[dt.date, Journal] = {}
+        self.pv_forecast: PvForecast | None = None
         if folder:
-            for path in _oldest_first(folder / "schedules", "*.json"):
-                self._read_schedule(path)
+            self.reread_schedules()
             for path in _oldest_first(folder / "offers", "*.jsonl"):
                 self._read_offers(path)
+            journals = (_read(path, Journal) for path in _oldest_first(folder / "journals", "*.json"))
+            self.journals = {each.calendar.date: each for each in journals if each}
+            self.pv_forecast = _read(folder / "pv_forecast.json", PvForecast)
+
+    def reread_schedules(self) -> None:
+        """Take in those that another program has written."""
+        for path in _oldest_first(self.folder / "schedules", "*.json") if self.folder else []:
+            if schedule := _read(path, Schedule):
+                known = self.schedules.get(schedule.date)
+                if not known or known.uncoordinated_plan != schedule.uncoordinated_plan:
+                    self.schedules.pop(schedule.date, None)
+                    self.schedules[schedule.date] = schedule
 
     def schedule_at(self, moment: dt.datetime) -> Schedule | None:
-        covering = [s for s in self.schedules.values() if s.calendar.day().slot_at(moment) is not None]
-        return covering[-1] if covering else None
+        at_s = moment.timestamp()
+        for schedule in reversed(self.schedules.values()):
+            if (day := schedule.calendar.day()).start_s <= at_s < day.end_s:
+                return schedule
+        return None
+
+    def keep_journal(self, journal: Journal) -> None:
+        today = journal.calendar.date
+        if self.folder:
+            write_atomically(self.folder / "journals" / f"{today}.json", journal.model_dump_json())
+        self.journals[today] = journal
+        if len(self.journals) > KEPT_DAYS:
+            self._forget_journal(min(self.journals.keys() - {today}))
+
+    def forget_journals_after(self, moment: dt.datetime) -> None:
+        """Those days were lived on a clock that was ahead. But one that is behind them all is itself wrong."""
+        later = [date for date, each in self.journals.items() if each.calendar.day().start > moment]
+        if len(later) < len(self.journals):
+            for date in later:
+                self._forget_journal(date)
+
+    def keep_pv_forecast(self, forecast: PvForecast) -> None:
+        if self.folder and forecast != self.pv_forecast:
+            write_atomically(self.folder / "pv_forecast.json", forecast.model_dump_json())
+        self.pv_forecast = forecast
 
     def keep_schedule(self, schedule: Schedule) -> None:
         if self.folder:
@@ -91,12 +133,9 @@ class AgentState:
                 os.fsync(file.fileno())
         offers.plans[round_] = plan
 
-    def _read_schedule(self, path: Path) -> None:
-        try:
-            schedule = Schedule.model_validate_json(path.read_bytes())
-            self.schedules[schedule.date] = schedule
-        except ValidationError:
-            log.warning("%s is damaged or from a later release, and is left unread", path)
+    def _forget_journal(self, date: dt.date) -> None:
+        del self.journals[date]
+        self._delete(f"journals/{date}.json")
 
     def _read_offers(self, path: Path) -> None:
         header, *lines = path.read_bytes().split(b"\n")
@@ -117,6 +156,14 @@ class AgentState:
     def _delete(self, name: str) -> None:
         if self.folder:
             (self.folder / name).unlink(missing_ok=True)
+
+
+def _read(path: Path, model: type[Stored]) -> Stored | None:
+    try:
+        return model.model_validate_json(path.read_bytes()) if path.exists() else None
+    except ValidationError:
+        log.warning("%s is damaged or from a later release, and is left unread", path)
+        return None
 
 
 def write_atomically(path: Path, text: str) -> None:

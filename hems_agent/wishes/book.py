@@ -11,9 +11,11 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from hems_agent.devices.battery import BatterySettings
+from hems_agent.devices.battery import Battery, BatterySettings
+from hems_agent.home.forecast import Hindsight
 from hems_agent.home.loading import build_household
 from hems_agent.home.settings import HomeSettings
+from hems_agent.live.pilot import IN_FORCE
 from hems_agent.planner.household import Household
 from hems_agent.state.store import AgentState, write_atomically
 from hems_agent.wishes.charge import soc_at
@@ -42,8 +44,9 @@ class _Pages(BaseModel):
 
 
 class WishBook:
-    def __init__(self, folder: Path | None = None) -> None:
+    def __init__(self, folder: Path | None = None, *, files_end_at_the_day: bool = False) -> None:
         """Without a folder nothing is written."""
+        self._files_end_at_the_day = files_end_at_the_day
         self._path = folder / "wishes.json" if folder else None
         self._pages = _Pages()
         self._unsaved: Reading | None = None
@@ -79,10 +82,15 @@ class WishBook:
         problems = Problems(str(config))
         if not (settings := read_settings(config, HomeSettings, problems)):
             raise InputError(*problems.errors)
-        known = self._entry(day.date, negotiation) if negotiation else None
+        known: _Entry | None
+        if negotiation == IN_FORCE:
+            known = self._entry_in_force(day.date, state)
+        else:
+            known = self._entry(day.date, negotiation) if negotiation else None
         entry = known or self._new_entry(day, negotiation, settings.battery, state)
+        hindsight = Hindsight(state.journals.values(), state.pv_forecast, self._files_end_at_the_day)
         home = build_household(
-            settings, day, config.parent, problems, forecast=True, wishes=entry.wishes, start_soc=entry.start_soc
+            settings, day, config.parent, problems, hindsight=hindsight, wishes=entry.wishes, start_soc=entry.start_soc
         )
         if not known:
             self._keep(_Pages(entries=[*self._pages.entries, entry][-KEPT_ENTRIES:]))
@@ -90,6 +98,13 @@ class WishBook:
 
     def _entry(self, date: dt.date, negotiation: str | None) -> _Entry | None:
         return next((entry for entry in self._newest_first(date) if entry.negotiation == negotiation), None)
+
+    def _entry_in_force(self, date: dt.date, state: AgentState) -> _Entry:
+        schedule = state.schedules.get(date)
+        entry = self._entry(date, schedule.negotiation if schedule else None)
+        return entry or next(
+            iter(self._newest_first(date)), _Entry(date=date, negotiation=None, wishes=Wishes(), start_soc=None)
+        )
 
     def _newest_first(self, date: dt.date) -> list[_Entry]:
         return [entry for entry in reversed(self._pages.entries) if entry.date == date]
@@ -100,16 +115,19 @@ class WishBook:
         earlier = self._newest_first(day.date)
         wishes = earlier[0].wishes.updated(self.waiting) if earlier else self.waiting
         start_soc = None
-        if battery and (known := wishes.reading or self._start_of_plan_before(day, battery, state)):
+        if battery and (known := wishes.reading or self._charge_on_day_before(day, battery, state)):
             start_soc = soc_at(day.start, known, state.schedules.values(), battery)
         return _Entry(date=day.date, negotiation=negotiation, wishes=wishes, start_soc=start_soc)
 
-    def _start_of_plan_before(self, day: Day, battery: BatterySettings, state: AgentState) -> Reading | None:
+    def _charge_on_day_before(self, day: Day, battery: BatterySettings, state: AgentState) -> Reading | None:
         before = state.schedule_at(day.start - dt.timedelta(seconds=1))
         if not before:
             return None
-        entry = self._entry(before.date, before.negotiation) or next(iter(self._newest_first(before.date)), None)
-        soc = battery.initial_soc if not entry or entry.start_soc is None else entry.start_soc
+        if (journal := state.journals.get(before.date)) and (own := journal.progress_of((Battery.FIELD, ""))):
+            soc = min(own["kwh"] / battery.capacity_kwh, 1)
+            return Reading(soc=soc, at=dt.datetime.fromtimestamp(journal.until_s, dt.UTC))
+        start_soc = self._entry_in_force(before.date, state).start_soc
+        soc = battery.initial_soc if start_soc is None else start_soc
         return Reading(soc=soc, at=before.calendar.day().start)
 
     def _keep(self, pages: _Pages) -> None:

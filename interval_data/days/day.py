@@ -2,12 +2,12 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from interval_data.arrays import Ints
+from interval_data.arrays import Floats, Ints
 from interval_data.problems import InputError
 
 FIRST_YEAR, LAST_YEAR = 1971, 2200
@@ -47,6 +47,27 @@ class Day:
         return self.start + dt.timedelta(minutes=self.slot_minutes * self.slot_count)
 
     @cached_property
+    def start_s(self) -> float:
+        """In Unix time, as are `end_s` and `edges_s`."""
+        return self.start.timestamp()
+
+    @cached_property
+    def end_s(self) -> float:
+        return self.end.timestamp()
+
+    @property
+    def edges_s(self) -> Floats:
+        return self.start_s + np.arange(self.slot_count + 1) * self.slot_minutes * 60.0
+
+    def clamped_s(self, at_s: float) -> float:
+        return min(max(at_s, self.start_s), self.end_s)
+
+    def same_times(self, other: "Day") -> Ints:
+        """For each slot of the other day, the slot of this one that is nearest on the wall clock."""
+        nearest: Ints = np.abs(other.minute_of_day[:, None] - self.minute_of_day).argmin(1)
+        return nearest
+
+    @cached_property
     def slot_starts(self) -> list[dt.datetime]:
         step = dt.timedelta(minutes=self.slot_minutes)
         return [self.start + slot * step for slot in range(self.slot_count)]
@@ -63,11 +84,11 @@ class Day:
         return np.array([moment.hour * 60 + moment.minute for moment in local])
 
     def shifted(self, days: int) -> "Day":
-        return Day(self.date + dt.timedelta(days), self.time_zone, self.slot_minutes, self.starts_at)
+        return shared_day(self.date + dt.timedelta(days), self.time_zone, self.slot_minutes, self.starts_at)
 
     def ordinary(self) -> "Day":
         """The same day without any clock change."""
-        return Day(self.date, "UTC", self.slot_minutes, self.starts_at)
+        return shared_day(self.date, "UTC", self.slot_minutes, self.starts_at)
 
     def around(self, moment: dt.datetime) -> "Day":
         """The day of this kind that holds `moment`."""
@@ -77,6 +98,10 @@ class Day:
     def slot_at(self, moment: dt.datetime) -> int | None:
         slot = (moment - self.start) // dt.timedelta(minutes=self.slot_minutes)
         return slot if 0 <= slot < self.slot_count else None
+
+
+shared_day = lru_cache(64)(Day)
+"""A day that may have worked its slots out already."""
 
 
 def parse_date(text: str) -> dt.date:

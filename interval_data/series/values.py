@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -10,10 +9,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
-from interval_data.arrays import Floats, Ints
+from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.days.window import DAY_MINUTES
 from interval_data.problems import InputError
+from interval_data.series.history import HISTORY_DAYS, history_slots
 from interval_data.series.loading import column_names, load
 from interval_data.series.series_file import Quantity, SeriesFile
 from interval_data.series.timeline import Timeline
@@ -27,12 +27,11 @@ __all__ = [
     "column_names",
     "covered_dates",
     "overall_mean",
+    "reaches",
     "typical_day",
     "values_on",
     "values_or_forecast",
 ]
-
-HISTORY_DAYS = 28
 
 
 def _form(value: object) -> str | None:
@@ -75,7 +74,7 @@ def values_on(series: Series, day: Day, folder: Path, quantity: Quantity) -> Day
         return DayValues(np.zeros(day.slot_count) + series, [])
     loaded = load(series, folder, day.time_zone, quantity)
     timeline = loaded.timeline
-    edges_s = day.start.timestamp() + np.arange(day.slot_count + 1) * day.slot_minutes * 60.0
+    edges_s = day.edges_s
     values = timeline.means(edges_s)
     if np.isnan(values).any():
         if timeline.start_s > edges_s[0] or timeline.end_s < edges_s[-1]:
@@ -86,13 +85,13 @@ def values_on(series: Series, day: Day, folder: Path, quantity: Quantity) -> Day
 
 
 def typical_day(series: Series, day: Day, folder: Path) -> DayValues:
-    """Power averaged by wall-clock time over the 28 days before `day`, or else over the file's last 28."""
+    """Power averaged by wall-clock time over the file's last 28 days before `day`."""
     if not isinstance(series, SeriesFile):
         return values_on(series, day, folder, "power")
     loaded = load(series, folder, day.time_zone, "power")
     timeline, warnings = loaded.timeline, list(loaded.findings.warnings)
-    until_s = min(timeline.end_s, day.start.timestamp())
-    edges_s, minutes = _history_slots(until_s, day)
+    until_s = min(timeline.end_s, day.start_s)
+    edges_s, minutes, _ = history_slots(until_s, day)
     values = timeline.means(edges_s)
     known = ~np.isnan(values)
     counts = np.bincount(minutes[known], minlength=DAY_MINUTES)[day.minute_of_day]
@@ -111,11 +110,14 @@ def typical_day(series: Series, day: Day, folder: Path) -> DayValues:
     return DayValues(totals / counts, warnings + _filled(series, timeline, edges_s, day))
 
 
+def reaches(series: Series, day: Day, folder: Path) -> bool:
+    """Whether it is a file that goes on to the end of `day`."""
+    return isinstance(series, SeriesFile) and load(series, folder, day.time_zone, "power").timeline.end_s >= day.end_s
+
+
 def values_or_forecast(series: Series, day: Day, folder: Path) -> DayValues:
     """Power on `day`, or the typical day where the file ends too soon."""
-    if not isinstance(series, SeriesFile):
-        return values_on(series, day, folder, "power")
-    if load(series, folder, day.time_zone, "power").timeline.end_s >= day.end.timestamp():
+    if not isinstance(series, SeriesFile) or reaches(series, day, folder):
         return values_on(series, day, folder, "power")
     forecast = typical_day(series, day, folder)
     warning = f"{series.file}: does not cover {day.date}, so that day is forecast from the average of earlier days"
@@ -136,19 +138,6 @@ def covered_dates(series_file: SeriesFile, folder: Path, time_zone: str) -> tupl
     if first > last:
         raise NotCovered(f"{series_file.file}: holds no whole day")
     return first, last
-
-
-@lru_cache(16)
-def _history_slots(until_s: float, day: Day) -> tuple[Floats, Ints]:
-    """The edges of the slots in the 28 days up to `until_s`, and each slot's minute on the wall clock."""
-    step_s, origin_s = day.slot_minutes * 60, day.start.timestamp()
-    end_s = origin_s + (until_s - origin_s) // step_s * step_s
-    start_s = (dt.datetime.fromtimestamp(end_s, day.zone) - dt.timedelta(HISTORY_DAYS)).timestamp()
-    edges_s = end_s - np.arange((end_s - start_s) // step_s, -1, -1) * step_s
-    starts = (dt.datetime.fromtimestamp(edge_s, day.zone) for edge_s in edges_s[:-1].tolist())
-    minutes = np.array([start.hour * 60 + start.minute for start in starts])
-    # Where the clock moves by half an hour, earlier slots lie off today's grid: each goes to the slot it starts in.
-    return edges_s, (minutes - (minutes - day.minute_of_day[0]) % day.slot_minutes) % DAY_MINUTES
 
 
 def _filled(series: SeriesFile, timeline: Timeline, edges_s: Floats, day: Day) -> list[str]:

@@ -169,7 +169,7 @@ def test_old_state_is_cleared_away(home, tmp_path):
 
 @pytest.mark.parametrize(
     ("planned_h", "commit_h", "taken"),
-    [(-8, -1, True), (-8, 0.05, True), (-8, 3, False), (-8, 30, False), (6, 6.01, True), (900, 901, True)],
+    [(-8, -1, True), (-8, 0.05, False), (-8, 3, False), (-8, 30, False), (3.5, 3.51, True), (900, 901, True)],
 )
 def test_a_late_commit_is_taken_only_if_no_job_would_run_twice_or_never(planned_h, commit_h, taken):
     home = Home()

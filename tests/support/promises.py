@@ -42,11 +42,13 @@ def assert_promises(street, run):
 
 
 HOME_FIELDS = {"version", "type", "negotiation", "round", "uncoordinated", "net_kw", "online", "reason"}
+HOME_FIELDS |= {"keeps_past", "report"}
+REPORT_FIELDS = {"date", "slot", "net_kw", "surprise_kw", "measured", "holding", "holds_export"}
 DEVICE_WORDS = ("battery", "soc", "pv", "curtail", "appliance", "vehicle", "dryer", "dishwasher", "pump", "heater")
 
 
 def assert_private(topic, message):
     if "/up/" in topic:
-        assert set(message) <= HOME_FIELDS
+        assert set(message) <= HOME_FIELDS and set(message.get("report", ())) <= REPORT_FIELDS
     text = f"{topic} {message}".lower()
     assert not [word for word in DEVICE_WORDS if word in text]

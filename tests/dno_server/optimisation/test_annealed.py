@@ -92,5 +92,5 @@ def test_agents_spread_over_processes_give_the_same_result(five_homes, monkeypat
     street = load_street(five_homes, DATE)
     together = run_in_memory(street)
     monkeypatch.setattr(agent_pool, "_HOMES_A_PROCESS", 2)
-    monkeypatch.setattr(agent_pool.os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    monkeypatch.setattr(agent_pool, "core_count", lambda: 2)
     assert run_in_memory(street) == together

@@ -32,15 +32,18 @@ def listener(url):
         link.stop()
 
 
-def test_it_catches_up_negotiates_by_itself_once_and_prunes(folder, mosquitto, tmp_path):
+def test_it_catches_up_with_the_rest_of_today_and_tomorrow_once_and_prunes(mosquitto, tmp_path):
+    folder = made(tmp_path, "two-days", date=DATE - dt.timedelta(1), day_count=2)
+    negotiate_with(folder, max_rounds=6)
     edit(folder / "operator.toml", "[feeder]", '[schedule]\nnegotiate_at = "16:00"\nkeep_rounds_days = 0.05\n[feeder]')
     now = [dt.datetime.fromisoformat("2026-01-30T19:00+11:00").timestamp()]
     with agents(folder, mosquitto.url), served([folder], mosquitto.url, tmp_path / "db", clock=lambda: now[0]) as api:
-        (started,) = until(lambda: api.get("/negotiations")["items"])
+        started, today = until(lambda: len(items := api.get("/negotiations")["items"]) > 1 and items)
+        assert "only the slots from 2026-01-30T19:00" in api.ended(today["id"])["warnings"][0]
         assert api.ended(started["id"])["date"] == "2026-01-31"
         now[0] += 2 * 3600
         until(lambda: api.get(f"/negotiations/{started['id']}")["rounds_pruned"])
-        assert api.get("/negotiations")["total"] == 1
+        assert api.get("/negotiations")["total"] == 2
         assert len(api.get(f"/negotiations/{started['id']}/bills")["homes"]) == 5
 
 

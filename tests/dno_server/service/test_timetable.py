@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dno_server.service.timetable import RETRY_S, due_day, still_needed
+from dno_server.service.timetable import RETRY_S, due_days, still_needed
 from dno_server.settings import OperatorSettings
 
 
@@ -22,12 +22,13 @@ from dno_server.settings import OperatorSettings
         (None, "00:00", "2026-01-30T20:00+11:00", None),
     ],
 )
-def test_the_next_day_is_due_from_the_set_time_until_it_begins(at, starts, now, due):
+def test_today_is_always_due_and_the_next_day_from_the_set_time_until_it_begins(at, starts, now, due):
     settings = OperatorSettings(
         name="x", time_zone="Australia/Sydney", day_starts_at=starts, schedule={"negotiate_at": at}
     )
-    day = due_day(settings, dt.datetime.fromisoformat(now).astimezone(dt.UTC))
-    assert (day and str(day.date)) == due
+    days = due_days(settings, moment := dt.datetime.fromisoformat(now).astimezone(dt.UTC))
+    assert [day.start <= moment < day.end for day in days[:1]] == [True] * bool(at)
+    assert [str(day.date) for day in days[1:]] == [due] * bool(due)
 
 
 @pytest.mark.parametrize(

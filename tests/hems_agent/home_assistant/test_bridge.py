@@ -1,6 +1,7 @@
 """The agent between two real brokers."""
 
 import datetime as dt
+import itertools
 import json
 
 import pytest
@@ -70,7 +71,8 @@ def test_a_day_of_set_points_follows_the_agreed_plan(config, mosquitto, home_bro
             until(lambda due=expected: {name: screen.number(name) for name in due} == pytest.approx(due, abs=1e-3))
             screen.shows("dryer run", "ON" if 17 * 60 <= minute < 17 * 60 + 80 else "OFF")
 
-        switched = [packet.payload for packet in screen.packets if packet.topic.endswith("dryer_run")]
+        sent = (packet.payload for packet in screen.packets if packet.topic.endswith("dryer_run"))
+        switched = [payload for payload, _ in itertools.groupby(sent)]
         assert switched[-2:] == [b"ON", b"OFF"] and switched.count(b"ON") == 1
         assert all(topic.startswith("feederpact/street/home/") for topic in operator.latest)
         assert not any(b"dryer" in packet.payload for packet in operator.packets)

@@ -24,8 +24,8 @@ from tests.support.household import HOME, write_home
 COMMON = {"name", "unique_id", "state_topic", "availability_topic", "qos", "device", "origin"}
 # For each platform: the keys that it requires, and those of its optional ones that suit us.
 PLATFORMS = {
-    "sensor": ({"state_topic"}, {"device_class", "unit_of_measurement", "options"}),
-    "binary_sensor": ({"state_topic"}, {"device_class"}),
+    "sensor": ({"state_topic"}, {"device_class", "unit_of_measurement", "options", "expire_after"}),
+    "binary_sensor": ({"state_topic"}, {"device_class", "expire_after"}),
     "switch": ({"command_topic"}, set()),
     "number": ({"command_topic"}, {"min", "max", "step", "mode", "unit_of_measurement"}),
 }

@@ -1,0 +1,62 @@
+from typing import Annotated, Any
+
+import typer
+from rich.progress import Progress
+from rich.table import Table
+
+from feeder_sim.commands.options import First, Folder, JsonFile, Last, check_writable, dates_between
+from feeder_sim.living import backtest as living
+from feeder_sim.run_record import write_json
+from feeder_sim.summary import new_console
+from interval_data.terminal import print_warnings
+
+_ROWS = (
+    ("Slots over a limit", "breach_slots", sum, "d"),
+    ("Worst line loading", "worst_line_loading", max, ".0%"),
+    ("Lowest voltage, V", "min_voltage_v", min, ".1f"),
+    ("Highest voltage, V", "max_voltage_v", max, ".1f"),
+    ("Balancing cost", "balancing_cost", sum, "z.0f"),
+    ("Bills at base prices", "bills_at_base_prices", sum, "z.0f"),
+)
+
+
+def backtest(
+    folder: Folder,
+    first: First,
+    last: Last,
+    json_file: JsonFile = None,
+    day_ahead_only: Annotated[
+        bool, typer.Option("--day-ahead-only", help="No margins, readings or renegotiation, for comparison.")
+    ] = False,
+) -> None:
+    """Live a range of days with no foresight, and compare that with the homes living them alone."""
+    dates = dates_between(first, last)
+    check_writable(json_file)
+    days, warnings = [], []
+    with Progress(console=new_console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Living the days", total=len(dates))
+        for day in living.backtest(
+            folder, dates, day_ahead_only=day_ahead_only, on_slot=lambda share: bar.advance(task, share)
+        ):
+            days.append(day.as_json())
+            warnings += [*day.street.brief.warnings, *(text for home in day.street.homes for text in home.warnings)]
+    if json_file:
+        write_json(json_file, {"days": days})
+    print_warnings(warnings)
+    slots, later = (sum(len(day[key]) for day in days) for key in ("slots", "renegotiations"))
+    print(f"{dates[0]} to {dates[-1]}: {slots} slots, and {later} renegotiations.\n")
+    new_console().print(_comparison(days))
+    print("\nOver a limit is more than 1% over a rating, or 0.5 V outside the band, on a slot's mean.")
+    if not day_ahead_only:
+        print("Batteries, cars and PV answer each slot's own mean here, which flatters any controller.")
+
+
+def _comparison(days: list[dict[str, Any]]) -> Table:
+    table = Table("Money in cents", box=None)
+    for title in ("Alone", "Together"):
+        table.add_column(title, justify="right")
+    for title, key, over_days, form in _ROWS:
+        if days[0][key] is not None:
+            sides = ([day["alone"][key] for day in days], [day[key] for day in days])
+            table.add_row(title, *(format(over_days(values), form) for values in sides))
+    return table

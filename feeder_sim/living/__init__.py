@@ -1,0 +1,1 @@
+"""Whole neighbourhoods through days that nobody foresees."""

@@ -1,0 +1,116 @@
+"""The operator's and the agents' real state machines through whole days, with no broker and no foresight."""
+
+import datetime as dt
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+from dno_server.brief import Brief
+from dno_server.intraday.margins import for_a_real_day, forecast_errors
+from dno_server.intraday.watch import DayWatch
+from dno_server.negotiation.bargaining import Ticket
+from dno_server.negotiation.operator import Effect, Failed, Operator, ResultReached
+from dno_server.neighbourhood import Neighbourhood
+from dno_server.result import Result
+from feeder_sim.folder import Street
+from feeder_sim.living.home import Homes
+from feeder_sim.run_record import RunFailed
+from feeder_sim.transports.agent_pool import by_part
+from feeder_sim.transports.spread import Spread
+from hems_agent.live.moment import Pace
+from hems_agent.planner.household import Plan
+from protocol import topics
+from protocol.messages import BadMessage, Report
+from protocol.topics import Packet
+
+_TICK_S = 0.5
+JUST_BEFORE = dt.timedelta(milliseconds=1)
+
+
+def slot_by_slot(slot_minutes: int) -> Pace:
+    """One reading a slot, which the fast devices answer at once."""
+    return Pace(fresh_s=60 * slot_minutes, settle_s=0, hold_s=0)
+
+
+@dataclass
+class Negotiations:
+    """Those of one day."""
+
+    day_ahead: Result
+    later: list[tuple[Brief, Result | None]] = field(default_factory=list)
+    """None for one that failed."""
+
+
+class LivingStreet:
+    def __init__(self, neighbourhood: Neighbourhood, homes: Spread[Homes], settle_s: float = 0) -> None:
+        """The homes with an agent are dealt to the parts in turn."""
+        settings = neighbourhood.settings
+        self._neighbourhood, self._homes, self._settle_s = neighbourhood, homes, settle_s
+        self._home_ids = [home.id for home in settings.agents]
+        self.operator = Operator(settings.name)
+        self.arrives: Callable[[Packet], bool] = lambda _packet: True
+        """The network between them."""
+        self.on_effect: Callable[[Ticket, Effect], None] = lambda _ticket, _effect: None
+        self._reports: dict[tuple[str, dt.date], Report] = {}
+        self._sequence, self._steady_s = itertools.count(1), 0.0
+        self._watch: DayWatch | None = None
+
+    def begin(self, street: Street, *, as_known: bool = False) -> Negotiations:
+        """Negotiate a day just before it begins. `as_known` leaves out the margins and all that follows."""
+        brief, now = street.brief, street.brief.day.start - JUST_BEFORE
+        self._reports |= {(home, report.date): report for home, report in self.operator.reports.items()}
+        errors = forecast_errors(brief, self._neighbourhood, [(key[0], each) for key, each in self._reports.items()])
+        every_s = 0 if as_known else self._neighbourhood.settings.renegotiate_every_s
+        real_day = brief if as_known else for_a_real_day(brief, errors, now, reports_wanted=bool(every_s))
+        ticket, result = self._negotiate(real_day, now)
+        assert result
+        self._watch = DayWatch(ticket, result, errors, every_s, self._settle_s) if every_s else None
+        self._homes.all(partial(Homes.begin, truths=street.homes))
+        self._today = Negotiations(result)
+        return self._today
+
+    def step(self, now: dt.datetime, seconds: float, *, readings: bool = True) -> None:
+        """The jobs that are due start before anything is read. Then the fast devices answer the readings."""
+        if readings:
+            self._hear([report for part in self._homes.all(partial(Homes.sense, now=now)) for report in part])
+            self._renegotiate_if_due(now)
+        self._homes.all(partial(Homes.run, now=now, seconds=seconds))
+
+    def lived(self) -> dict[str, Plan]:
+        found = {home: plan for part in self._homes.all(Homes.lived) for home, plan in part.items()}
+        return {home: found[home] for home in self._home_ids}
+
+    def _hear(self, packets: list[Packet]) -> None:
+        for packet in filter(self.arrives, packets):
+            try:
+                self.operator.receive(packet, self._steady_s)
+            except BadMessage as error:
+                raise RunFailed(f"the operator refused {topics.address(packet.topic)[1]}: {error}") from None
+
+    def _renegotiate_if_due(self, now: dt.datetime) -> None:
+        if self._watch and (brief := self._watch.due(now, self.operator.reports)):
+            ticket, result = self._negotiate(brief, now)
+            self._today.later.append((brief, result))
+            if result:
+                self._watch.on_result(ticket, result)
+
+    def _negotiate(self, brief: Brief, now: dt.datetime) -> tuple[Ticket, Result | None]:
+        sequence = next(self._sequence)
+        self.operator.open(ticket := Ticket(f"lived-{sequence}", sequence, brief))
+        while True:
+            if not (effects := self.operator.advance(self._steady_s)):
+                self._steady_s += _TICK_S  # something was lost, and a deadline has to pass
+            if packets := [each for each in effects if isinstance(each, Packet) and self.arrives(each)]:
+                batches = by_part(packets, self._home_ids, self._homes.count)
+                for replies in self._homes.each([partial(Homes.answer, packets=each, now=now) for each in batches]):
+                    self._hear(replies)
+            for effect in effects:
+                self.on_effect(ticket, effect)
+                match effect:
+                    case ResultReached(result=result, ends_running=True):
+                        return ticket, result
+                    case Failed(cause=cause):
+                        if not brief.revision:
+                            raise RunFailed(cause)
+                        return ticket, None

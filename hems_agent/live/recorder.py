@@ -1,0 +1,106 @@
+"""Carries a plan out through time, and writes what happens into the day's journal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hems_agent.live.moment import Moment, Pace, Readings
+from hems_agent.live.outlook import Outlook
+from hems_agent.live.rest import Rest
+from hems_agent.live.screening import GRID, PV, Ranges
+from hems_agent.planner.household import Controls, Household
+from hems_agent.state.journal import Journal, key_of
+
+# Beyond this, and five times its forecast peak, a home's load or PV is taken for a mistake.
+_PLAUSIBLE_KW = 30
+_STANDBY_KW = 0.2
+
+
+class Recorder:
+    def __init__(self, home: Household, journal: Journal, before: Journal | None, outlook: Outlook, pace: Pace) -> None:
+        """`before` is the journal of the day before."""
+        self.home, self.journal, self._outlook, self._pace = home, journal, outlook, pace
+        self._devices = []
+        for device in home.devices:
+            if (key := key_of(device.id)) not in journal.progress:
+                journal.progress[key] = device.begin(before.progress.get(key, {}) if before else {})
+                journal.controls[key] = [0.0] * home.slot_count
+            self._devices.append((device, journal.progress[key], journal.controls[key]))
+        self._idle = np.zeros(home.slot_count)
+        load_kw, pv_kw = (max(_PLAUSIBLE_KW, 5 * float(kw.max())) for kw in (home.load_kw, home.pv_kw))
+        self.ranges: Ranges = {key: span for device in home.devices for key, span in device.reading_ranges().items()}
+        devices_kw = sum(highest for key, (_, highest) in self.ranges.items() if key.endswith("_kw"))
+        self.ranges |= {GRID: (-pv_kw - devices_kw, load_kw + devices_kw), PV: (-_STANDBY_KW, pv_kw)}
+
+    @property
+    def moment(self) -> Moment:
+        return Moment(self.home.day, self.journal.until_s, self._pace)
+
+    def live_until(self, at_s: float, controls: Controls | None) -> None:
+        """Without controls nothing was commanded: jobs that had started go on, and the other devices rest."""
+        home, journal, load, pv = self.home, self.journal, self._outlook.load, self._outlook.pv
+        if at_s < journal.until_s:
+            slot = Moment(home.day, at_s, self._pace).slot
+            journal.forget_from(slot, [device.id for device in home.devices if not device.IS_JOB])
+            journal.until_s = self.moment.start_of(slot)
+            controls = None
+        while journal.until_s < at_s:
+            moment = self.moment
+            if controls:
+                self.switch(controls)
+            slot, until_s = moment.slot, min(at_s, moment.start_of(moment.slot + 1))
+            seconds = until_s - moment.at_s
+            share = seconds / moment.slot_s
+            for sign, track, error, forecast_kw in (
+                (1, journal.load, load, home.load_kw),
+                (-1, journal.pv, pv, home.pv_kw),
+            ):
+                power_kw = error.now_kw(forecast_kw, moment)
+                if error.is_fresh(moment):
+                    track.kw[slot] += power_kw * share
+                    track.measured[slot] += share
+                journal.net_kw[slot] += sign * power_kw * share
+            for device, progress, done in self._devices:
+                power_kw = device.power_over(progress, (controls or {}).get(device.id, self._idle), moment, seconds)
+                device.carry_out(progress, power_kw, seconds)
+                journal.net_kw[slot] += power_kw * share
+                if not device.IS_JOB:
+                    done[slot] += power_kw * share
+            journal.until_s = until_s
+
+    def switch(self, controls: Controls) -> bool:
+        """Start the jobs that are due now, and say whether there were any."""
+        moment, started = self.moment, False
+        for device, progress, done in self._devices:
+            if device.IS_JOB and device.start_if_due(progress, controls.get(device.id, self._idle), moment):
+                done[moment.slot], started = 1.0, True
+        return started
+
+    def commanded_kw(self, controls: Controls) -> list[float]:
+        moment = self.moment
+        return [each.power_over(own, controls.get(each.id, self._idle), moment, 0) for each, own, _ in self._devices]
+
+    def observe(self, readings: Readings, controls: Controls, *, settled: bool) -> bool:
+        """Says whether a device is not where the plan took it to be. The meter counts only if `settled`."""
+        home, moment, outlook = self.home, self.moment, self._outlook
+        seen = [device.observe(progress, readings, moment) for device, progress, _ in self._devices]
+        if settled:
+            steered_kw = curtailed_kw = 0.0
+            for device, (read_kw, _), told_kw in zip(home.devices, seen, self.commanded_kw(controls), strict=True):
+                curtailed_kw += told_kw * device.CURTAILS
+                steered_kw += (told_kw if read_kw is None else read_kw) * (not device.CURTAILS)
+            if PV in readings and not home.net_metered:
+                # An inverter that gives nothing has nothing to hold back.
+                outlook.note_pv(moment, readings[PV] + curtailed_kw if readings[PV] > 0 else 0, home.pv_kw)
+            if GRID in readings:
+                given_kw = max(outlook.pv.now_kw(home.pv_kw, moment) - curtailed_kw, 0)
+                outlook.note_load(moment, readings[GRID] + given_kw - steered_kw, home.load_kw)
+        return any(surprised for _, surprised in seen)
+
+    def fixed_now_kw(self) -> tuple[float, float]:
+        moment = self.moment
+        return self._outlook.load.now_kw(self.home.load_kw, moment), self._outlook.pv.now_kw(self.home.pv_kw, moment)
+
+    def rest(self, *, first_plan: bool = False) -> Rest:
+        moment = replace(self.moment, first_plan=first_plan)
+        return Rest(self.home, self.journal, moment, *self._outlook.ahead(moment, self.home.load_kw, self.home.pv_kw))

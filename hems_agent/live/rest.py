@@ -1,0 +1,84 @@
+"""What is left of a day: a shorter household for the planner, and the way back to a plan for the whole day."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hems_agent.devices.device import Device
+from hems_agent.live.moment import Moment
+from hems_agent.planner.cost import SlotCost
+from hems_agent.planner.exact import plan_alone
+from hems_agent.planner.household import Controls, Household, Plan
+from hems_agent.planner.step import Stepper
+from hems_agent.state.journal import Journal, key_of
+from interval_data.arrays import Floats
+from protocol.tariff import Tariff
+
+
+class Rest:
+    """Plans that go in and out are for the whole day: the past as it was, and the present slot from now on."""
+
+    def __init__(self, whole: Household, journal: Journal, moment: Moment, load_kw: Floats, pv_kw: Floats) -> None:
+        self.moment, slot = moment, moment.slot
+        self.warnings: list[str] = []
+        if whole.net_metered:
+            load_kw, pv_kw = np.maximum(load_kw - pv_kw, 0), np.maximum(pv_kw - load_kw, 0)
+        else:  # a present load below zero only says that a device draws less than it was told to
+            load_kw[1:] = np.maximum(load_kw[1:], 0)
+        self._past_kw = np.round(journal.net_kw[:slot], 3)
+        self._done: Controls = {}
+        self._last: tuple[Plan, Plan] | None = None
+        devices = []
+        for device in whole.devices:
+            done = self._done[device.id] = np.array(journal.controls[key_of(device.id)])
+            if not device.IS_JOB:
+                done[slot:] = 0
+            left = device.rest(journal.progress[key_of(device.id)], moment, self.warnings)
+            if isinstance(left, Device):
+                devices.append(left)
+            elif left is not None:
+                load_kw = load_kw + left
+        home = replace(
+            whole,
+            load_kw=load_kw,
+            pv_kw=pv_kw,
+            max_import_kw=whole.max_import_kw[slot:],
+            max_export_kw=whole.max_export_kw[slot:],
+            first_slot=slot,
+            first_share=moment.share_left,
+        )
+        self._home = replace(home, devices=[device.within_reach(home) for device in devices])
+
+    def fitted(self, plan: Plan) -> Plan:
+        """The nearest plan that the devices can still carry out."""
+        return self._joined(self._cut(plan))
+
+    def improve(self, plan: Plan, cost: SlotCost, *, jobs: bool = True) -> Plan:
+        """It is quick, since the next slot carries on from it."""
+        cost = cost.from_slot(self.moment.slot)
+        return self._joined(self._stepper.improve(self._cut(plan), cost, jobs=jobs, quick=True))
+
+    def cheapest(self, tariff: Tariff) -> tuple[Plan, list[str]]:
+        slot = self.moment.slot
+        home, plan = plan_alone(
+            self._home, Tariff(tariff.import_price[slot:], tariff.feed_in_price[slot:], tariff.slot_hours)
+        )
+        return self._joined(plan), [*home.warnings, *(f"{home.id}: {warning}" for warning in self.warnings)]
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return Stepper(self._home)
+
+    def _cut(self, plan: Plan) -> Plan:
+        home, slot = self._home, self.moment.slot
+        if self._last and self._last[0] is plan:
+            return self._last[1]
+        ahead = {each.id: plan.controls.get(each.id, self._done[each.id])[slot:] for each in home.devices}
+        return home.plan({device.id: device.fitted(ahead[device.id], home) for device in home.devices})
+
+    def _joined(self, plan: Plan) -> Plan:
+        slot = self.moment.slot
+        ahead = {key: np.concatenate([self._done[key][:slot], control]) for key, control in plan.controls.items()}
+        self._last = Plan(self._done | ahead, np.concatenate([self._past_kw, plan.net_kw.round(6)])), plan
+        return self._last[0]

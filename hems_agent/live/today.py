@@ -1,0 +1,125 @@
+"""The plan in force, kept up to date. Its present slot is the set-points.
+
+The rest of the day is planned anew in each slot, and when a reading shows that the plan is out of date.
+That is the step of a negotiation with another cost: the bill, and a price on leaving the agreed power
+that is highest now. With no agreement that price only breaks ties. Jobs move at most once a slot.
+"""
+
+import logging
+import math
+
+import numpy as np
+
+from hems_agent.live.moment import Pace, Readings
+from hems_agent.live.recorder import Recorder
+from hems_agent.live.rest import Rest
+from hems_agent.planner.cost import SlotCost
+from hems_agent.state.schedule import NamedPlan, Schedule
+from hems_agent.state.store import AgentState
+
+log = logging.getLogger(__name__)
+SAVE_EVERY_S = 300
+DEADBAND_KW = 0.2
+_AS_PLANNED_KW = 1e-3
+_REST_KEEPS_S = 30
+_TIE_SHARE = 1e-3
+
+
+class Today:
+    def __init__(self, schedule: Schedule, recorder: Recorder, state: AgentState, pace: Pace) -> None:
+        self.recorder, self.day, self._state, self._pace = recorder, recorder.home.day, state, pace
+        self.schedule, self.plan = schedule, schedule.plan.unname(self.day)
+        self._rest: Rest | None = None
+        """What the plan was last fitted to, and the load and PV of that moment."""
+        self._fixed_kw = (0.0, 0.0)
+        self._is_surprised = self._is_unsaved = False
+        self._commanded_kw: list[float] = []
+        self._changed_at_s = -math.inf
+        self._saved_at_s = recorder.journal.until_s
+        self._switched: tuple[float, object] = (0, None)
+        self._warned: set[str] = set()
+
+    def live_until(self, at_s: float) -> None:
+        if self.day.start_s <= at_s != self.recorder.journal.until_s:
+            self.recorder.live_until(self.day.clamped_s(at_s), self.plan.controls)
+
+    def take_up(self, schedule: Schedule) -> None:
+        """A new commit. If it was offered a while ago, the devices have moved on since."""
+        self.schedule, self.plan = schedule, schedule.plan.unname(self.day)
+        if not self._rest or self._rest.moment.at_s != self.recorder.journal.until_s:
+            self.out_of_date()
+
+    def out_of_date(self) -> None:
+        self._rest = None
+
+    def switch(self) -> None:
+        """A job's start is stored before anyone sees it, so that a restart cannot repeat it."""
+        now_s = self.recorder.journal.until_s
+        if self._switched[0] == now_s and self._switched[1] is self.plan:
+            return
+        started = self.recorder.switch(self.plan.controls)
+        if started:
+            self.out_of_date()
+        if started or abs(now_s - self._saved_at_s) >= SAVE_EVERY_S:
+            self.save()
+        before_kw, self._commanded_kw = self._commanded_kw, self.recorder.commanded_kw(self.plan.controls)
+        if any(abs(now_kw - kw) > DEADBAND_KW for now_kw, kw in zip(self._commanded_kw, before_kw, strict=False)):
+            self._changed_at_s = now_s
+        self._switched = (now_s, self.plan)
+
+    def observe(self, readings: Readings) -> None:
+        settled = abs(self.recorder.journal.until_s - self._changed_at_s) >= self._pace.settle_s
+        self._is_surprised |= self.recorder.observe(readings, self.plan.controls, settled=settled)
+
+    def replan_if_due(self) -> None:
+        moment, last = self.recorder.moment, self._rest.moment if self._rest else None
+        if not last or last.slot != moment.slot:
+            # Moving jobs about to match an agreement would only undo what the operator chose them for.
+            self._replan(jobs=not self.schedule.terms or self.recorder.home.has_caps)
+        elif abs(moment.at_s - last.at_s) >= self._pace.hold_s:
+            drift_kw = sum(
+                abs(now - then) for now, then in zip(self.recorder.fixed_now_kw(), self._fixed_kw, strict=True)
+            )
+            if self._is_surprised or drift_kw > DEADBAND_KW:
+                self._replan(jobs=False)
+
+    def rest(self) -> Rest:
+        """For a renegotiation."""
+        self.replan_if_due()
+        if not self._rest or self.recorder.journal.until_s - self._rest.moment.at_s > _REST_KEEPS_S:
+            return self._replan(jobs=False)
+        return self._rest
+
+    def save(self) -> None:
+        self._state.keep_journal(self.recorder.journal)
+        if self._is_unsaved and self._state.schedules.get(self.day.date) is self.schedule:
+            self._state.keep_schedule(self.schedule)
+        self._saved_at_s, self._is_unsaved = self.recorder.journal.until_s, False
+
+    def _replan(self, *, jobs: bool) -> Rest:
+        rest = self._rest = self.recorder.rest()
+        self._fixed_kw, self._is_surprised, slot = self.recorder.fixed_now_kw(), False, rest.moment.slot
+        plan = rest.fitted(self.plan)
+        if np.abs(plan.net_kw - self.plan.net_kw)[slot:].max() > _AS_PLANNED_KW:
+            plan = rest.improve(plan, self._cost(slot), jobs=jobs)
+        for warning in set(rest.warnings) - self._warned:
+            self._warned.add(warning)
+            log.warning("%s", warning)
+        warnings = self.schedule.warnings + [each for each in rest.warnings if each not in self.schedule.warnings]
+        self.plan, self._is_unsaved = plan, True
+        self.schedule = self.schedule.model_copy(update={"plan": NamedPlan.name(plan, self.day), "warnings": warnings})
+        self._state.schedules[self.day.date] = self.schedule
+        self.switch()
+        return rest
+
+    def _cost(self, slot: int) -> SlotCost:
+        tariff, agreed_kw = self.schedule.base_tariff, self.schedule.held_kw
+        typical = float(np.abs(tariff.import_price).mean()) or 1.0
+        price = np.zeros(self.day.slot_count)
+        if agreed_kw:
+            price[:] = typical
+            price[slot] = 2 * typical + np.ptp([tariff.import_price, tariff.feed_in_price])
+        else:
+            price[slot] = _TIE_SHARE * typical
+        held_kw = np.array(agreed_kw) if agreed_kw else self.plan.net_kw
+        return SlotCost.of(tariff, 1, 0 * price, 0, held_kw).with_band(held_kw, held_kw, price, price)
