@@ -10,7 +10,7 @@ from dno_server.negotiation.verdict import exceeded_limits, figures
 from dno_server.neighbourhood import Neighbourhood, load_brief
 from dno_server.optimisation.objective import Objective
 from dno_server.service.timetable import next_day
-from dno_server.wording import describe_limits
+from dno_server.wording import counted, describe_limits
 from interval_data.days.day import parse_date
 from interval_data.terminal import EXIT_LIMITS_EXCEEDED, print_warnings
 
@@ -25,9 +25,10 @@ def check(
     objective = Objective(brief)
     forecast = objective.assess(brief.expected_kw())
     print_warnings(brief.warnings + neutral_warnings(objective.network, forecast.flow))
-    homes, lines = len(brief.agent_ids), len(brief.layout.lines)
-    others = f" and {count} without an agent" if (count := len(brief.home_ids) - homes) else ""
-    print(f"{config} is valid for {day}: {homes} homes{others}, {lines} lines, {brief.day.slot_count} slots.")
+    homes, lines = counted(len(brief.agent_ids), "home"), counted(len(brief.layout.lines), "line")
+    count = len(brief.home_ids) - len(brief.agent_ids)
+    others = f", {counted(count, 'customer')} without an agent" if count else ""
+    print(f"{config} is valid for {day}: {homes}{others}, {lines}, {brief.day.slot_count} slots.")
     seen = figures(objective, forecast, np.zeros(len(brief.home_ids)))
     loading = "no line has a rating" if seen.worst_line_loading is None else f"worst line {seen.worst_line_loading:.0%}"
     print(

@@ -9,6 +9,7 @@ from dno_server.neighbourhood import load_brief
 from interval_data.problems import InputError
 from tests.support.folders import DATE, edit
 from tests.support.programs import run
+from tests.support.streets import write_street
 
 SMALL = """
 name = "lane"
@@ -97,3 +98,10 @@ def test_check_says_whether_the_forecast_alone_breaks_a_limit(small, purchased_k
     edit(small, "purchased_kw = 5", f"purchased_kw = {purchased_kw}")
     checked = run("dno-server", "check", "--config", small)
     assert (checked.returncode, text in checked.stdout) == (code, True), checked.stdout
+
+
+def test_check_counts_customers_without_an_agent_apart_from_homes(tmp_path):
+    shop = {"agent": False, "load_kw": 1}
+    folder = write_street(tmp_path, {"home": {}, "shop": shop, "pump": shop})
+    checked = run("dno-server", "check", "--config", folder / "operator.toml")
+    assert ": 1 home, 2 customers without an agent, 1 line, 24 slots.\n" in checked.stdout
