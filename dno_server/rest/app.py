@@ -9,7 +9,7 @@ from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse
 
 from dno_server.dashboard.pages import add_pages
-from dno_server.rest import health, negotiations, neighbourhoods
+from dno_server.rest import health, negotiations, neighbourhoods, today
 from dno_server.rest.access import Gate, Tokens, authorise
 from dno_server.rest.models import Problem
 from dno_server.service.server import Server
@@ -31,6 +31,7 @@ def create_app(server: Server, tokens: Tokens) -> FastAPI:
     app.state.server, app.state.tokens = server, tokens
     api = APIRouter(prefix="/api/v1", dependencies=[Depends(authorise)])
     api.include_router(neighbourhoods.router)
+    api.include_router(today.router)
     api.include_router(negotiations.router)
     app.include_router(api)
     app.include_router(health.router)

@@ -9,8 +9,9 @@ from fastapi import Query
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from dno_server.brief import Cause
+from dno_server.intraday.today import Outlook
 from dno_server.optimisation.questions import Phase
-from dno_server.result import Result, Status
+from dno_server.result import PlannedDay, Result, Status
 from dno_server.settings import Method, Scheme
 from dno_server.storage.archive import Slice
 from interval_data.settings.fields import MAX_PRICE, ClockTime
@@ -18,6 +19,7 @@ from interval_data.settings.fields import MAX_PRICE, ClockTime
 Item = TypeVar("Item")
 Row = TypeVar("Row")
 MAX_PAGE = 1000
+MOST_RENEGOTIATIONS, MOST_NAMES = 100, 10
 PerSlot = Annotated[list[float], BeforeValidator(list)]
 
 
@@ -101,6 +103,30 @@ class NegotiationSummary(BaseModel):
 
 class NegotiationResult(Result, NegotiationSummary):  # type: ignore[misc]  # the result narrows two fields
     """A negotiation that has been committed."""
+
+
+class NegotiatedDay(PlannedDay):
+    limits_set: bool = Field(description="False if there is no limit, so that a round's within_limits says little.")
+
+
+class Renegotiation(BaseModel):
+    id: str
+    created_at: dt.datetime
+    cause: Cause
+    not_holding: list[str] = Field(description=f"The first {MOST_NAMES} of the homes that could not hold their power.")
+    not_holding_count: int
+    rounds: int
+    status: Status
+
+
+class Today(Outlook):
+    """Without a plan for the day, the lists other than `slots` are empty."""
+
+    negotiation: str | None = Field(default=None, description="The day's own that is in force.")
+    renegotiations: list[Renegotiation] = Field(
+        default=[], description=f"Its newest {MOST_RENEGOTIATIONS}, newest first."
+    )
+    renegotiation_count: int = 0
 
 
 class RoundSummary(BaseModel):

@@ -9,6 +9,7 @@ from dno_server.feeder.view import FeederView, view_feeder
 from dno_server.rest.dependencies import PRINTABLE, TheNegotiation, ThePaging, TheResult, TheServer
 from dno_server.rest.models import (
     HomeInRound,
+    NegotiatedDay,
     NegotiationResult,
     NegotiationSummary,
     Page,
@@ -16,7 +17,6 @@ from dno_server.rest.models import (
     RoundDetail,
     RoundSummary,
 )
-from dno_server.result import PlannedDay
 from dno_server.service.server import Server
 from dno_server.settlement.statement import Statement, bills_csv, schedules_csv, statement_of
 from dno_server.storage.archive import Slice
@@ -77,9 +77,10 @@ def cancel_negotiation(server: TheServer, row: TheNegotiation) -> NegotiationSum
 
 
 @router.get("/{id}/day")
-def get_day(server: TheServer, row: TheNegotiation) -> PlannedDay:
+def get_day(server: TheServer, row: TheNegotiation) -> NegotiatedDay:
     """The slots, the purchase and the base prices, also while there is no result."""
-    return server.archive.ticket(row).brief.planned_day()
+    brief = server.archive.ticket(row).brief
+    return NegotiatedDay(**vars(brief.planned_day()), limits_set=bool(brief.limits.rows))
 
 
 @router.get("/{id}/rounds")

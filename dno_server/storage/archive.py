@@ -16,10 +16,11 @@ from dno_server.optimisation.engine import Answers
 from dno_server.result import Result
 from dno_server.storage.database import Database
 from dno_server.storage.tables import DocumentRow, LeaseRow, NegotiationRow, OfferRow, ReportRow, RoundRow
+from interval_data.arrays import Floats
 from protocol.messages import Report
 
 Row = TypeVar("Row")
-_BRIEFS_KEPT = 4
+_BRIEFS_KEPT, _SCHEDULES_KEPT, _CAUSES_KEPT = 4, 8, 1024
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Archive:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._brief = lru_cache(_BRIEFS_KEPT)(self._read_brief)
+        # These never change, are asked for at each poll, and lie in documents of megabytes.
+        self.agreed_kw = lru_cache(_SCHEDULES_KEPT)(self._read_agreed_kw)
+        self.not_holding = lru_cache(_CAUSES_KEPT)(self._read_not_holding)
 
     def negotiation(self, negotiation: str) -> NegotiationRow | None:
         with self._database.transaction() as session:
@@ -88,8 +92,7 @@ class Archive:
     def ticket(self, row: NegotiationRow) -> Ticket:
         if not row.revises:
             return Ticket(row.id, row.sequence, self._brief(row.id))
-        revision = Revision.model_validate_json(self._document(DocumentRow.brief, row.id) or "")
-        return Ticket(row.id, row.sequence, self._brief(row.revises).revised(revision))
+        return Ticket(row.id, row.sequence, self._brief(row.revises).revised(self._read_revision(row.id)))
 
     def result(self, negotiation: str) -> Result | None:
         text = self._document(DocumentRow.result, negotiation)
@@ -135,6 +138,20 @@ class Archive:
 
     def _read_brief(self, negotiation: str) -> Brief:
         return Brief.model_validate_json(self._document(DocumentRow.brief, negotiation) or "")
+
+    def _read_revision(self, renegotiation: str) -> Revision:
+        return Revision.model_validate_json(self._document(DocumentRow.brief, renegotiation) or "")
+
+    def _read_not_holding(self, renegotiation: str) -> tuple[str, ...]:
+        return tuple(self._read_revision(renegotiation).not_holding)
+
+    def _read_agreed_kw(self, negotiation: str) -> Floats:
+        """Of one that is committed, by customer and slot."""
+        row, result = self.negotiation(negotiation), self.result(negotiation)
+        assert row and result
+        agreed_kw = result.net_kw(self._brief(row.revises or row.id).home_ids, agreed=True)
+        agreed_kw.flags.writeable = False
+        return agreed_kw
 
     def _document(self, column: Any, negotiation: str) -> str | None:
         with self._database.transaction() as session:
