@@ -1,5 +1,5 @@
 // What is shown lives in the address: #view=home&neighbourhood=…&id=…&home=…
-// Without an id the page follows the latest negotiation.
+// Without an id the page follows the latest negotiation. With no view either, it shows today if that has a plan.
 
 import { html } from "./parts/dom.js";
 

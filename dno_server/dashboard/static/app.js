@@ -7,6 +7,7 @@ import { addressOf, currentAddress, go } from "./address.js";
 import { ApiError, token } from "./api.js";
 import { html, notice, put } from "./parts/dom.js";
 import { dayName } from "./parts/format.js";
+import { headlineOf } from "./parts/safety.js";
 import { loadSituation, versionOf } from "./situation.js";
 import { feederView } from "./views/feeder.js";
 import { historyView } from "./views/history.js";
@@ -17,10 +18,19 @@ import { roundsView } from "./views/rounds.js";
 import { signInForm } from "./views/sign_in.js";
 import { openStartDialog } from "./views/start.js";
 import { emptyView, statusOf } from "./views/status.js";
+import { todayView } from "./views/today.js";
 
-const [RUNNING_POLL_MS, IDLE_POLL_MS] = [700, 4000];
-const TABS = { overview: "Overview", rounds: "Rounds", feeder: "Feeder", homes: "Homes", history: "History" };
+const [RUNNING_POLL_MS, TODAY_POLL_MS, IDLE_POLL_MS] = [700, 2000, 4000];
+const TABS = {
+  today: "Today",
+  overview: "Overview",
+  rounds: "Rounds",
+  feeder: "Feeder",
+  homes: "Homes",
+  history: "History",
+};
 const VIEWS = {
+  today: todayView,
   overview,
   rounds: roundsView,
   feeder: feederView,
@@ -29,13 +39,14 @@ const VIEWS = {
   history: historyView,
 };
 const byId = (id) => document.getElementById(id);
+const isRunning = (negotiation) => negotiation?.status === "running";
 const tabs = Object.entries(TABS).map(([view, title]) => html("a", { "data-view": view }, title));
 
 let shown = null;
 let timer = 0;
 let latestUpdate = 0;
 
-function showFrame({ neighbourhoods, neighbourhood, negotiation }, view) {
+function showFrame({ neighbourhoods, neighbourhood }, view) {
   for (const id of ["neighbourhood", "tabs", "start"]) byId(id).hidden = false;
   byId("sign-out").hidden = !token.get();
   byId("start").onclick = () => openStartDialog(neighbourhood);
@@ -44,12 +55,17 @@ function showFrame({ neighbourhoods, neighbourhood, negotiation }, view) {
     neighbourhoods.map(({ name }) => new Option(name, name, false, name === neighbourhood.name)),
   );
   for (const tab of tabs) {
-    tab.href = addressOf({ view: tab.dataset.view, neighbourhood: neighbourhood.name });
+    const unpinned = tab.dataset.view === "today" && { id: null };
+    tab.href = addressOf({ view: tab.dataset.view, neighbourhood: neighbourhood.name, ...unpinned });
     tab.ariaCurrent = tab.dataset.view === (view === "home" ? "homes" : view) ? "page" : null;
   }
   put(byId("conventions"), `Times are those of ${neighbourhood.time_zone}. Money is in cents (c).`);
-  const status = negotiation ? `${dayName(negotiation.date)}: ${statusOf(negotiation).text}` : "No negotiation yet";
-  put(byId("announcer"), status);
+}
+
+function announce({ neighbourhood, negotiation, today }) {
+  const planned = negotiation ? `${dayName(negotiation.date)}: ${statusOf(negotiation).text}` : "No negotiation yet";
+  const status = today ? headlineOf(today) : planned;
+  if (byId("announcer").textContent !== status) put(byId("announcer"), status);
   document.title = `${status} · ${neighbourhood.name} · Feederpact`;
 }
 
@@ -70,10 +86,12 @@ function showSignIn() {
 }
 
 async function showSituation(situation, isLatest) {
-  const name = Object.hasOwn(VIEWS, situation.address.view) ? situation.address.view : "overview";
-  const [place, version] = [JSON.stringify(situation.address), versionOf(situation.negotiation)];
+  const { address, negotiation, today } = situation;
+  const name = today ? "today" : Object.hasOwn(VIEWS, address.view) ? address.view : "overview";
+  const [place, version] = [JSON.stringify(address), today ? today.date + today.negotiation : versionOf(negotiation)];
+  announce(situation);
   if (shown?.place === place && shown.version === version) return shown.refresh?.(situation);
-  const hasContent = situation.negotiation || name === "homes" || name === "home";
+  const hasContent = today || negotiation || name === "homes" || name === "home";
   const view = hasContent ? await VIEWS[name](situation) : emptyView(situation);
   if (!isLatest()) return;
   showFrame(situation, name);
@@ -83,7 +101,7 @@ async function showSituation(situation, isLatest) {
 }
 
 function showNotFound(error) {
-  const content = notice("warn", error.message, html("a", { href: "#" }, "Go to the latest negotiation"));
+  const content = notice("warn", error.message, html("a", { href: "#view=overview" }, "Go to the latest negotiation"));
   shown = null;
   if (content.textContent !== byId("view").textContent) showContent(content);
 }
@@ -97,7 +115,8 @@ async function update() {
   try {
     const situation = await loadSituation(currentAddress());
     if (isLatest()) await showSituation(situation, isLatest);
-    if (situation.recent[0]?.status === "running") waitMs = RUNNING_POLL_MS;
+    if (situation.today) waitMs = TODAY_POLL_MS;
+    else if ([situation.recent[0], situation.negotiation].some(isRunning)) waitMs = RUNNING_POLL_MS;
   } catch (error) {
     if (!isLatest()) return;
     if (error.status === 401) return showSignIn();

@@ -1,8 +1,8 @@
-// What every view is given: the neighbourhood, its recent negotiations, and the one that is shown.
+// What every view is given: the neighbourhood, its recent negotiations, and the one that is shown or else today.
 
 import { ApiError, get, getAll } from "./api.js";
 
-const RECENT = 50;
+const [RECENT, DAY_MS] = [50, 86400000];
 let cached = null;
 
 /** Changes when a negotiation's result does, but not with each round. */
@@ -30,23 +30,36 @@ async function neighbourhoodOf(address, neighbourhoods) {
   return named(latest?.neighbourhood) ?? neighbourhoods[0];
 }
 
+/** A renegotiation is not among the recent ones, but in the list of its day. */
+async function summaryOf(id, recent) {
+  const revises = cached?.id === id && cached.revises;
+  const listed = revises ? await getAll(["negotiations", revises, "renegotiations"]) : recent;
+  return listed.find((each) => each.id === id);
+}
+
+function showsToday({ view, id }, { next_date }, recent) {
+  if (view || id) return view === "today";
+  const date = new Date(Date.parse(next_date) - DAY_MS).toISOString().slice(0, 10);
+  return recent.some((each) => each.in_force && each.date === date);
+}
+
 export async function loadSituation(address) {
   const neighbourhoods = await getAll(["neighbourhoods"]);
   const neighbourhood = await neighbourhoodOf(address, neighbourhoods);
   const recent = (await get(["negotiations"], { neighbourhood: neighbourhood.name, limit: RECENT })).items;
+  if (showsToday(address, neighbourhood, recent)) {
+    const today = await get(["neighbourhoods", neighbourhood.name, "today"]);
+    return { address, neighbourhoods, neighbourhood, recent, today };
+  }
   const id = address.id ?? recent[0]?.id;
-  const negotiation = id
-    ? await negotiationOf(
-        id,
-        recent.find((each) => each.id === id),
-      )
-    : null;
+  const negotiation = id ? await negotiationOf(id, await summaryOf(id, recent)) : null;
   const result = negotiation?.homes ? negotiation : null;
   return { address, neighbourhoods, neighbourhood, recent, negotiation, result };
 }
 
 /** The slots, purchase and base prices, which a negotiation has before it has a result. */
-export const dayOf = async ({ negotiation, result }) => result ?? get(["negotiations", negotiation.id, "day"]);
+export const dayOf = async ({ negotiation, result }) =>
+  result ?? { ...negotiation, ...(await get(["negotiations", negotiation.id, "day"])) };
 
 /** Adds to `items` what is new in a list that only grows. Says whether anything was. */
 export async function catchUp(items, path) {

@@ -1,6 +1,7 @@
 // Charts over the slots of a day. `day` has slots, slot_minutes, purchased_kw and the base prices, as a result does.
 
 import { clock, slotLabels } from "../parts/format.js";
+import { beforeName } from "../parts/renegotiation.js";
 import { LOOKS } from "./plot.js";
 
 /** Slots are categories and not dates, so that neither the browser's zone nor summer time can move them. */
@@ -12,8 +13,8 @@ export function timeAxis({ slots, slot_minutes }) {
   return { title: "Local time", type: "category", values, steps: true, range: [0, slots.length], ...ticks };
 }
 
-export const beforeAndAfter = (before, after, afterName = "Agreed") => [
-  { name: "Uncoordinated", values: before, look: LOOKS.before },
+export const beforeAndAfter = (before, after, day = {}, afterName = "Agreed") => [
+  { name: beforeName(day), values: before, look: LOOKS.before },
   { name: afterName, values: after, look: LOOKS.after },
 ];
 
@@ -31,10 +32,29 @@ export const loadChart = (day, beforeKw, afterKw, afterName, range) => ({
   note: "With losses. The closer to what was purchased, the lower the balancing cost.",
   x: timeAxis(day),
   y: { title: "Power (kW)", range },
-  series: [purchased(day), ...beforeAndAfter(beforeKw, afterKw, afterName)],
+  series: [purchased(day), ...beforeAndAfter(beforeKw, afterKw, day, afterName)],
 });
 
 export const resultLoadChart = (result) => loadChart(result, result.uncoordinated.total_kw, result.agreed.total_kw);
+
+/** What is expected takes over from what was reported, and fills the slots in which nothing was measured. */
+export function todayChart(today, slot_minutes) {
+  const { slots, slot, reported_kw, expected_kw, planned_kw } = today;
+  const expected = expected_kw.map((kw, each) => (each >= slot || reported_kw[each] === null ? kw : null));
+  return {
+    title: "Load on the feeder",
+    note: "With losses. The upright line marks the present slot.",
+    x: timeAxis({ slots, slot_minutes }),
+    y: { title: "Power (kW)" },
+    series: [
+      purchased(today),
+      { name: "Planned", values: planned_kw, look: LOOKS.before },
+      { name: "Expected", values: expected, look: LOOKS.other },
+      { name: "Reported", values: reported_kw, look: LOOKS.after },
+    ],
+    marker: slot + 0.5,
+  };
+}
 
 const prices = (title, day, series) => ({
   title,
@@ -65,5 +85,5 @@ export const homeLoadChart = (day, home) => ({
   title: "Net load",
   x: timeAxis(day),
   y: { title: "Power drawn (kW)" },
-  series: beforeAndAfter(home.uncoordinated_kw, home.agreed_kw),
+  series: beforeAndAfter(home.uncoordinated_kw, home.agreed_kw, day),
 });

@@ -1,5 +1,6 @@
 // Currents and voltages through the day, against their limits.
 
+import { beforeName } from "../parts/renegotiation.js";
 import { beforeAndAfter, timeAxis } from "./day.js";
 import { LOOKS } from "./plot.js";
 
@@ -24,7 +25,7 @@ export const currentChart = (day, section) => ({
   note: "In its most loaded phase, in either direction.",
   x: timeAxis(day),
   y: { title: "Current (A)", rangemode: "tozero" },
-  series: [...beforeAndAfter(section.uncoordinated_a, section.agreed_a), ...level(day, "Rating", section.limit_a)],
+  series: [...beforeAndAfter(section.uncoordinated_a, section.agreed_a, day), ...level(day, "Rating", section.limit_a)],
 });
 
 /** `sections` all have a rating. */
@@ -36,7 +37,7 @@ export function worstLoadingChart(day, sections) {
     note: "The most loaded line in each slot.",
     x: timeAxis(day),
     y: { title: "Loading (% of rating)", rangemode: "tozero" },
-    series: [...beforeAndAfter(worst("uncoordinated"), worst("agreed")), ...level(day, "Rating", 100)],
+    series: [...beforeAndAfter(worst("uncoordinated"), worst("agreed"), day), ...level(day, "Rating", 100)],
   };
 }
 
@@ -59,7 +60,7 @@ export function voltageChart(day, feeder, buses) {
     x: timeAxis(day),
     y: { title: "Voltage (V)" },
     series: [
-      ...extremes("Uncoordinated", "uncoordinated", LOOKS.before),
+      ...extremes(beforeName(day), "uncoordinated", LOOKS.before),
       ...extremes("Agreed", "agreed", LOOKS.after),
       ...level(day, "Limit", feeder.max_voltage_v, { heading: "Upper limit" }),
       ...level(day, "Limit", feeder.min_voltage_v, { heading: "Lower limit", showlegend: !feeder.max_voltage_v }),

@@ -50,8 +50,8 @@ function layoutOf({ x, y, marker }, width, height) {
 
 function traceOf({ name, heading, values, look, ...rest }, x) {
   const line = { ...look.line, shape: x.steps ? "hv" : "linear" };
-  // Steps have one more edge than values: the last value holds to the end of its slot.
-  const y = x.steps ? [...values, values.at(-1)] : values;
+  // Steps have one more edge than values: the last value, and one before a gap, holds to the end of its slot.
+  const y = x.steps ? [...values, null].map((value, edge) => value ?? values[edge - 1] ?? null) : values;
   return { name, x: x.values, y, mode: y.length > 1 ? "lines" : "markers", ...look, line, ...rest };
 }
 

@@ -42,5 +42,8 @@ export function moment(instant, timeZone) {
   return instant ? new Date(instant).toLocaleString("en-GB", options) : NOTHING;
 }
 
+export const timeOfDay = (instant, timeZone) =>
+  new Date(instant).toLocaleTimeString("en-GB", { hour: "2-digit", minute: "2-digit", timeZone });
+
 export const someOf = (texts, most) =>
   texts.slice(0, most).join(", ") + (texts.length > most ? ` and ${number(texts.length - most, 0)} more` : "");

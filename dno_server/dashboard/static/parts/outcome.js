@@ -2,6 +2,7 @@
 
 import { bullets, card, html, notice, tile, tiles } from "./dom.js";
 import { cents, change, clock, count, money, number, percent, share, someOf } from "./format.js";
+import { beforeName } from "./renegotiation.js";
 import { numeric, table } from "./table.js";
 
 const MOST_LIMITS = 6;
@@ -14,17 +15,19 @@ const FIGURES = [
   ["Highest neutral current, A", "max_neutral_a", number],
   ["Lowest voltage, V", "min_voltage_v", number],
   ["Highest voltage, V", "max_voltage_v", number],
+];
+const MONEY = [
   ["All bills, c", "bills", money],
   ["Operator's profit, c", "profit", money],
 ];
 
 export function comparisonCard(result) {
-  const rows = FIGURES.map(([title, key, show]) => {
+  const rows = [...FIGURES, ...(result.revises ? [] : MONEY)].map(([title, key, show]) => {
     return { title, show, before: result.uncoordinated[key], after: result.agreed[key] };
   });
   const columns = [
     { title: "Figure", value: (row) => row.title },
-    numeric("Alone", (row) => row.show(row.before)),
+    numeric(beforeName(result, "Alone"), (row) => row.show(row.before)),
     numeric("Agreed", (row) => row.show(row.after)),
     numeric("Change", (row) => change(row.before, row.after)),
   ];
@@ -37,27 +40,33 @@ export function comparisonCard(result) {
   );
 }
 
-function safetyTile({ within_limits, limits_set, unchecked, agreed }) {
+function safetyTile({ within_limits, limits_set, unchecked, agreed, revises }) {
   const volts = `${number(agreed.min_voltage_v, 0)}–${number(agreed.max_voltage_v, 0)} V`;
   const lines =
     agreed.worst_line_loading === null ? "No line has a rating" : `Lines up to ${percent(agreed.worst_line_loading)}`;
   const kept = limits_set ? ["Within limits", "good"] : ["No limits are set", "warn"];
   const [verdict, tone] = within_limits ? kept : ["Limits exceeded", "bad"];
   const doubts = unchecked.length ? `; ${count(unchecked.length, "thing")} not checked` : "";
-  return tile("Is the day safe?", verdict, `${lines}, ${volts}${doubts}`, tone);
+  const question = revises ? "Is the rest of the day safe?" : "Is the day safe?";
+  return tile(question, verdict, `${lines}, ${volts}${doubts}`, tone);
 }
 
-export function savingTile(label, alone, agreed) {
+export function savingTile(label, alone, agreed, otherwise = "alone") {
   const saved = share(alone - agreed, alone);
   const detail = saved === null ? "From" : `${percent(Math.abs(saved))} ${saved < -1e-9 ? "more" : "less"} than`;
-  return tile(label, cents(alone - agreed), `${detail} ${cents(alone)} alone`);
+  return tile(label, cents(alone - agreed), `${detail} ${cents(alone)} ${otherwise}`);
 }
 
 export const outcomeTiles = (result, ...more) =>
   tiles(
     safetyTile(result),
-    savingTile("Balancing cost saved", result.uncoordinated.balancing_cost, result.balancing_cost),
-    savingTile("Saved on homes' bills", result.uncoordinated.bills, result.agreed.bills),
+    savingTile(
+      "Balancing cost saved",
+      result.uncoordinated.balancing_cost,
+      result.balancing_cost,
+      result.revises ? "on the plan in force" : "alone",
+    ),
+    !result.revises && savingTile("Saved on homes' bills", result.uncoordinated.bills, result.agreed.bills),
     more,
   );
 
@@ -75,7 +84,8 @@ export function limitList(limits) {
   return bullets([...limits.slice(0, MOST_LIMITS).map(describeLimit), ...more]);
 }
 
-function adviceOn({ agreed, absent, converged }) {
+function adviceOn({ agreed, absent, converged, revises }) {
+  if (revises) return "The limits may not hold with what the homes could offer. The next renegotiation tries again.";
   if (agreed.within_limits) {
     return [
       "The agreed schedules keep the limits, but homes that have not confirmed may follow other plans. ",
@@ -104,7 +114,8 @@ export function warningsNotice(warnings) {
   return warnings.length > 0 && notice("warn", count(warnings.length, "warning"), bullets(warnings.slice(0, 10)));
 }
 
-export function howItEnded({ rounds, converged, method, incentives }) {
+export function howItEnded({ rounds, converged, method, incentives, revises }) {
+  if (revises) return count(rounds, "round");
   const scheme = incentives === "none" ? "no" : incentives;
   return `${count(rounds, "round")}${converged ? "" : " (the limit)"}, ${method} method, ${scheme} incentives`;
 }

@@ -6,18 +6,20 @@ import { chart } from "../charts/plot.js";
 import { isOutside, isOver, tree, treeKey } from "../charts/tree.js";
 import { badge, box, card, html, put, quiet } from "../parts/dom.js";
 import { count, number, percent, slotLabels } from "../parts/format.js";
+import { beforeName, firstSlotOf } from "../parts/renegotiation.js";
 import { scrubber } from "../parts/scrubber.js";
 import { numeric, pagedTable } from "../parts/table.js";
 import { heading, noResultNotice } from "./status.js";
 
-const SIDES = { uncoordinated: "Uncoordinated", agreed: "Agreed" };
+const SIDES = ["uncoordinated", "agreed"];
 
 /** Where the agreed plan breaks a limit, or else where the homes alone would have loaded the feeder most. */
 function mostTellingSlot(result, rated) {
   const [worst] = result.exceeded_limits;
   const side = worst ? "agreed" : "uncoordinated";
+  const first = firstSlotOf(result);
   const stress = result[side].total_kw.map((kw, slot) => {
-    if (worst && !worst.slots.includes(result.slots[slot])) return -1;
+    if (slot < first || (worst && !worst.slots.includes(result.slots[slot]))) return -1;
     return rated.length ? Math.max(...rated.map((section) => loadingOf(section, side, slot))) : Math.abs(kw);
   });
   return stress.indexOf(Math.max(...stress));
@@ -38,7 +40,7 @@ function loadingVerdict(rated, side, slot) {
   return over ? badge("bad", `${count(over, "line")} over, up to ${worst}`) : badge("good", `Lines up to ${worst}`);
 }
 
-function lineTable(onChoose) {
+function lineTable(before, onChoose) {
   const name = (text, row) => html("button", { class: "link", onclick: () => onChoose(row.section) }, text);
   const loading = (value) => (isOver(value) ? badge("bad", loadingText(value)) : percent(value));
   const columns = [
@@ -50,7 +52,7 @@ function lineTable(onChoose) {
       { wideOnly: true },
     ),
     numeric(
-      "Alone, A",
+      `${before}, A`,
       (row) => row.section.uncoordinated_a[row.slot],
       (amps) => number(amps),
       { wideOnly: true },
@@ -67,7 +69,7 @@ function lineTable(onChoose) {
       (amps) => number(amps),
       { wideOnly: true },
     ),
-    numeric("Alone", (row) => row.before, loading),
+    numeric(before, (row) => row.before, loading),
     numeric("Agreed", (row) => row.after, loading),
   ];
   return pagedTable(columns, [], 10);
@@ -92,8 +94,9 @@ export async function feederView(situation) {
   if (!result) return { content: [heading(situation, "Feeder"), noResultNotice(situation)] };
   const feeder = await get(["negotiations", result.id, "feeder"]);
   const [rated, labels] = [feeder.sections.filter(isRated), slotLabels(result.slots)];
-  const sides = Object.keys(SIDES).map((side) => ({ side, tree: tree(feeder, side, choose), verdict: box("row") }));
-  const [loading, voltage, lines, linesTitle] = [chart(), chart(), lineTable(choose), html("span")];
+  const sides = SIDES.map((side) => ({ side, tree: tree(feeder, side, choose), verdict: box("row") }));
+  const [loading, voltage, linesTitle] = [chart(), chart(), html("span")];
+  const lines = lineTable(beforeName(result, "Alone"), choose);
   const whole = html("button", { hidden: true, onclick: () => choose(null) }, "Back to the whole feeder");
   let [slot, chosen] = [0, null];
 
@@ -134,8 +137,9 @@ export async function feederView(situation) {
     describe,
     onMove,
   });
+  const titles = { uncoordinated: beforeName(result), agreed: "Agreed" };
   const trees = sides.map((each) =>
-    box("card", box("row", html("h2", {}, SIDES[each.side]), each.verdict), each.tree.element),
+    box("card", box("row", html("h2", {}, titles[each.side]), each.verdict), each.tree.element),
   );
   const hint = quiet(
     "Choose a line, here or in a tree, to see its day. Lines in a row that carry the same current count as one.",

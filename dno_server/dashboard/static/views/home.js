@@ -5,11 +5,12 @@ import { homeLoadChart, priceCharts, timeAxis } from "../charts/day.js";
 import { LOOKS, chart, steadyRange } from "../charts/plot.js";
 import { meetingChart, mostMovedSlot } from "../charts/rounds.js";
 import { box, html, put, putIfChanged, select, tile, tiles } from "../parts/dom.js";
-import { cents, moment, slotLabels } from "../parts/format.js";
+import { cents, moment, number, slotLabels } from "../parts/format.js";
 import { savingTile } from "../parts/outcome.js";
+import { movedKwh } from "../parts/renegotiation.js";
 import { scrubber } from "../parts/scrubber.js";
 import { catchUp, dayOf } from "../situation.js";
-import { agentOf, billOf, partOf, presenceOf } from "./homes.js";
+import { agentOf, billOf, partOf, partTitle, presenceOf } from "./homes.js";
 import { heading, noRoundsNotice } from "./status.js";
 
 function agentTile(presence, timeZone) {
@@ -26,19 +27,22 @@ function agentTile(presence, timeZone) {
   );
 }
 
-function billTiles(result, id) {
-  const [home, part] = [billOf(result, id), partOf(result, id)];
+function resultTiles(result, id) {
+  const [home, part] = [billOf(result, id), result && partOf(result, id)];
+  if (!home) return result?.revises && tile(partTitle(result), part, "It was not asked, and its schedule stayed");
   const offer =
     home.offer_round === null ? "Never heard; counted at its forecast" : `On its offer of round ${home.offer_round}`;
+  const partTile = tile(partTitle(result), part, offer, part === "Confirmed" ? "good" : "warn");
+  if (result.revises) return [partTile, tile("Moved", `${number(movedKwh(result, home), 2)} kWh`, "Its bill stays")];
   return [
-    tile("This day", part, offer, part === "Confirmed" ? "good" : "warn"),
+    partTile,
     tile("Bill", cents(home.bill), `Energy ${cents(home.bill + home.credit)}, less a credit of ${cents(home.credit)}`),
     savingTile("Saving", home.uncoordinated_bill, home.bill),
   ];
 }
 
 const offerChart = (day, course, number) => ({
-  title: `Offer and target in round ${number}`,
+  title: `${day.revises ? "Offer" : "Offer and target"} in round ${number}`,
   note: course[number].answered ? "The home answered." : "No new offer came, so it counts at this schedule.",
   x: timeAxis(day),
   y: {
@@ -60,7 +64,7 @@ function replay(day, course, live) {
   function onMove(number) {
     round = number;
     const slot = Number(slots.value);
-    offer.show({ ...offerChart(day, course, round), marker: slot + 0.5 });
+    offer.show({ ...offerChart(day, course, round), marker: day.revises ? null : slot + 0.5 });
     meeting.show({ ...meetingChart(day, course, slot), note: "Round by round.", marker: round });
   }
   slots.value = mostMovedSlot(course);
@@ -68,27 +72,40 @@ function replay(day, course, live) {
   const start = live
     ? course.length - 1
     : Math.max(
-        course.findLastIndex((each) => each.target_kw),
+        course.findLastIndex((each) => (day.revises ? each.answered : each.target_kw)),
         0,
       );
   const slider = scrubber({ label: "Round", last: course.length - 1, start, describe, onMove });
+  if (day.revises) return { slider, content: [box("card", slider.element), offer] };
   slider.element.append(html("label", { class: "row" }, "Slot", slots));
   return { slider, content: [box("card", slider.element), box("pair", offer, meeting)] };
+}
+
+/** An entry for each round. A renegotiation logs none for a round that the home sat out, so its last offer stands. */
+function everyRound(logged, roundCount) {
+  const byRound = new Map(logged.map((each) => [each.round, each]));
+  let last = logged[0];
+  return Array.from({ length: last ? Math.max(roundCount, logged.at(-1).round + 1) : 0 }, (_, round) => {
+    last = byRound.get(round) ?? { ...last, round, answered: false };
+    return last;
+  });
 }
 
 /** The offers and targets, and a function that brings them up to date. */
 async function courseOf(situation, id) {
   const path = ["negotiations", situation.negotiation.id];
-  const [day, rounds, course, element] = [await dayOf(situation), [], [], box("stack")];
+  const [day, rounds, logged, course, element] = [await dayOf(situation), [], [], [], box("stack")];
   let player = null;
   async function load(now) {
-    const grew = await catchUp(course, [...path, "homes", id, "rounds"]);
+    const known = course.length;
     await catchUp(rounds, [...path, "rounds"]);
+    await catchUp(logged, [...path, "homes", id, "rounds"]);
+    course.splice(0, known, ...everyRound(logged, rounds.length));
     // Only ADMM rounds aim at a target.
     for (const each of course) if (rounds[each.round] && rounds[each.round].phase !== "admm") each.target_kw = null;
     if (!course.length) putIfChanged(element, noRoundsNotice(now));
     else if (!player) put(element, (player = replay(day, course, !now.result)).content);
-    else if (grew) player.slider.extendTo(course.length - 1);
+    else if (course.length > known) player.slider.extendTo(course.length - 1);
   }
   await load(situation);
   return { element, load };
@@ -105,12 +122,14 @@ export async function homeView(situation) {
     const presence = (await presenceOf(neighbourhood)).find((each) => each.id === id);
     if (!presence && !home) throw new ApiError(404, "there is no such home");
     homesOnline = neighbourhood.homes_online;
-    put(figures, tiles(agentTile(presence, neighbourhood.time_zone), home && billTiles(result, id)));
+    put(figures, tiles(agentTile(presence, neighbourhood.time_zone), resultTiles(result, id)));
   }
 
   await showFigures(situation);
-  const course = negotiation && (home || !result) ? await courseOf(situation, id) : null;
-  const charts = home && [chart(homeLoadChart(result, home)), box("pair", priceCharts(result, home).map(chart))];
+  // Who takes part in a renegotiation is known only from its result.
+  const course = home || (negotiation && !result && !negotiation.revises) ? await courseOf(situation, id) : null;
+  const prices = home && !result.revises && box("pair", priceCharts(result, home).map(chart));
+  const charts = home && [chart(homeLoadChart(result, home)), prices];
   async function refresh(now) {
     await showFigures(now);
     if (negotiation?.status === "running") await course?.load(now);

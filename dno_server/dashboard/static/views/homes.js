@@ -3,7 +3,8 @@
 import { homeLink } from "../address.js";
 import { getAll } from "../api.js";
 import { badge, box, html, put, quiet } from "../parts/dom.js";
-import { money } from "../parts/format.js";
+import { money, number } from "../parts/format.js";
+import { movedKwh } from "../parts/renegotiation.js";
 import { numeric, pagedTable } from "../parts/table.js";
 import { exportButtons, heading, onlineText } from "./status.js";
 
@@ -15,15 +16,18 @@ const TONES = {
   Unconfirmed: "warn",
   Absent: "warn",
   New: "plain",
+  "Took no part": "plain",
 };
 const toned = (text) => badge(TONES[text], text);
+const kwh = (value) => number(value, 2);
 
+export const partTitle = ({ revises }) => (revises ? "This renegotiation" : "This day");
 export const presenceOf = (neighbourhood) => getAll(["neighbourhoods", neighbourhood.name, "homes"]);
 export const billOf = (result, id) => (result && Object.hasOwn(result.homes, id) ? result.homes[id] : null);
 export const agentOf = (presence) => (presence ? (presence.online ? "Online" : "Offline") : "Removed");
 
 export function partOf(result, id) {
-  if (!billOf(result, id)) return "New";
+  if (!billOf(result, id)) return result.revises ? "Took no part" : "New";
   if (result.absent.includes(id)) return "Absent";
   return result.unconfirmed.includes(id) ? "Unconfirmed" : "Confirmed";
 }
@@ -52,15 +56,17 @@ function columnsOf(result) {
     { title: "Phase", value: (row) => row.phase ?? "–", wideOnly: true },
     { title: "Agent now", value: (row) => row.agent, show: toned },
   ];
-  const settled = [
-    { title: "This day", value: (row) => row.part, show: toned },
+  if (!result) return always;
+  const part = { title: partTitle(result), value: (row) => row.part, show: toned };
+  const moved = numeric("Moved, kWh", (row) => (row.agreed_kw ? movedKwh(result, row) : null), kwh, { wideOnly });
+  const bills = [
     numeric("Bill alone, c", (row) => row.uncoordinated_bill, money, { wideOnly }),
     numeric("Bill, c", (row) => row.bill, money),
     numeric("Saving, c", (row) => (row.bill === undefined ? null : row.uncoordinated_bill - row.bill), money, {
       wideOnly,
     }),
   ];
-  return result ? [...always, ...settled] : always;
+  return [...always, part, ...(result.revises ? [moved] : bills)];
 }
 
 export async function homesView(situation) {

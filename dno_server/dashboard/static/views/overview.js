@@ -13,35 +13,40 @@ import {
   uncheckedNotice,
   warningsNotice,
 } from "../parts/outcome.js";
+import { causeOf } from "../parts/renegotiation.js";
 import { roundsView } from "./rounds.js";
 import { exportButtons, heading, noResultNotice, startButton, statusBadge } from "./status.js";
 
 const MOST_NAMES = 12;
 
-function missingTile({ homes, absent, unconfirmed }) {
+function missingTile({ homes, absent, unconfirmed, revises }) {
+  const label = revises ? "Who did not answer?" : "Who is missing?";
   const [all, missing] = [count(Object.keys(homes).length, "home"), absent.length + unconfirmed.length];
-  if (!missing) return tile("Who is missing?", "Nobody", `${all} confirmed`, "good");
+  if (!missing) return tile(label, "Nobody", `${all} confirmed`, "good");
   const detail = `Of ${all}: ${number(absent.length, 0)} absent, ${number(unconfirmed.length, 0)} unconfirmed`;
-  return tile("Who is missing?", count(missing, "home"), detail, "warn");
+  return tile(label, count(missing, "home"), detail, "warn");
 }
 
-function missingCard({ absent, unconfirmed }) {
+function missingCard({ absent, unconfirmed, revises }) {
   function group(title, homes, meaning) {
     const links = homes.slice(0, MOST_NAMES).map((home, position) => [position > 0 && ", ", homeLink(home)]);
     const more = homes.length > MOST_NAMES && [" and ", link(`${homes.length - MOST_NAMES} more`, { view: "homes" })];
     return homes.length > 0 && [html("p", {}, `${title}: `, links, more), quiet(meaning)];
   }
-  const groups = [
-    group("Absent", absent, "They took no part and pay base prices. Bring their agents back, then negotiate again."),
-    group("Unconfirmed", unconfirmed, "They may follow their own plans. The commit is repeated until they confirm it."),
-  ];
+  const [ifAbsent, ifUnconfirmed] = revises
+    ? ["They did not answer, and count as they last reported.", "They may still follow the plan that was in force."]
+    : [
+        "They took no part and pay base prices. Bring their agents back, then negotiate again.",
+        "They may follow their own plans. The commit is repeated until they confirm it.",
+      ];
+  const groups = [group("Absent", absent, ifAbsent), group("Unconfirmed", unconfirmed, ifUnconfirmed)];
   return groups.some(Boolean) && card("Missing homes", groups);
 }
 
 /** The day shown need not be the next one, and a safe day must not be mistaken for it. */
 function nextDayLine({ neighbourhood, negotiation, recent }) {
   const date = neighbourhood.next_date;
-  if (negotiation.date === date) return null;
+  if (negotiation.date === date || negotiation.revises) return null;
   const next = recent.find((each) => each.date === date && (each.in_force || each.status === "running"));
   if (next) return box("row", "Next day:", link(dayName(date), { id: next.id }), statusBadge(next));
   const title = html("h2", { class: "grow" }, `The next day, ${dayName(date)}, has no plan yet`);
@@ -56,13 +61,25 @@ function standingNotice({ negotiation, recent }) {
       html("p", {}, "Waiting for the homes to confirm. The verdict may still change."),
     );
   }
-  if (negotiation.in_force) return null;
+  if (negotiation.in_force || negotiation.revises) return null;
   const newer = recent.find((each) => each.in_force && each.date === negotiation.date);
   return notice(
     "plain",
     "A later plan has replaced this one",
     link("See the plan in force", newer ? { id: newer.id } : { view: "history" }),
   );
+}
+
+function renegotiationNotice({ negotiation, result }) {
+  const [asked, others] = [result.homes, result.others].map((each) => Object.keys(each).length);
+  const text = [
+    `The rest of the day was renegotiated from the plan in force, with ${count(asked, "home")}. `,
+    others > 0 && `${count(others, "other customer")} took no part. `,
+    "It moves no money: the day's own terms stay. ",
+    !negotiation.in_force && "A later renegotiation has replaced it. ",
+    link("See today", { view: "today", id: null }),
+  ];
+  return notice("plain", causeOf(negotiation), html("p", {}, text));
 }
 
 function resultParts(situation) {
@@ -73,6 +90,7 @@ function resultParts(situation) {
     card("Limits with little to spare", limitList(result.binding_limits), feederLink());
   const details = [missingCard(result), binding].filter(Boolean);
   return [
+    result.revises && renegotiationNotice(situation),
     standingNotice(situation),
     outcomeTiles(result, missingTile(result)),
     exceededNotice(result, feederLink()),

@@ -15,27 +15,30 @@ const PHASES = {
   admm: ["ADMM", "Homes answer the operator's targets"],
   finishing: ["Finishing", "Homes improve on the best choice"],
 };
+const IN_FORCE = ["Plan in force", "Each home says what it is following"];
 
-function roundTiles(round, first) {
+function limitsTile({ within_limits }, { limits_set }) {
+  if (!within_limits) return tile("Limits", "Exceeded", "By this round's offers", "bad");
+  return limits_set
+    ? tile("Limits", "Kept", "By this round's offers", "good")
+    : tile("Limits", "None set", "So any load passes", "warn");
+}
+
+function roundTiles(day, round, first) {
   const primal = round.primal_residual_kw === null ? "–" : `${significant(round.primal_residual_kw)} kW`;
   const dual =
     round.dual_residual === null
       ? "Only ADMM rounds have one"
       : `Dual ${significant(round.dual_residual)}, ρ ${significant(round.rho)}`;
   return tiles(
-    tile("Phase", ...PHASES[round.phase]),
-    tile(
-      "Limits",
-      round.within_limits ? "Kept" : "Exceeded",
-      "By this round's offers",
-      round.within_limits ? "good" : "bad",
-    ),
+    tile("Phase", ...(day.revises && !round.number ? IN_FORCE : PHASES[round.phase])),
+    limitsTile(round, day),
     tile(
       "Balancing cost",
       cents(round.balancing_cost),
       `${change(first.balancing_cost, round.balancing_cost)} on round 0`,
     ),
-    tile("Primal residual", primal, dual),
+    !day.revises && tile("Primal residual", primal, dual),
   );
 }
 
@@ -43,7 +46,7 @@ function replay(day, rounds) {
   const [figures, load, cost, residuals] = [html("div"), chart(), chart(), chart()];
   function onMove(number) {
     const range = steadyRange([day.purchased_kw, ...rounds.map((round) => round.total_kw)]);
-    put(figures, roundTiles(rounds[number], rounds[0]));
+    put(figures, roundTiles(day, rounds[number], rounds[0]));
     load.show(loadChart(day, rounds[0].total_kw, rounds[number].total_kw, `Round ${number}`, range));
     cost.show({ ...costChart(rounds), marker: number });
     residuals.show({ ...residualChart(rounds), marker: number });
@@ -53,7 +56,9 @@ function replay(day, rounds) {
   const note = quiet(
     "The cost jumps where the negotiation starts another search. The best choice of all is the one committed.",
   );
-  return { slider, content: [box("card", slider.element), figures, load, box("pair", cost, residuals), note] };
+  // A renegotiation has finishing rounds only, which leave no residual.
+  const below = day.revises ? cost : [box("pair", cost, residuals), note];
+  return { slider, content: [box("card", slider.element), figures, load, below] };
 }
 
 export async function roundsView(situation, subject = "Rounds") {

@@ -17,7 +17,7 @@ export function openStartDialog(neighbourhood, date = neighbourhood.next_date) {
     try {
       await post(["neighbourhoods", neighbourhood.name, "negotiations"], body);
       dialog.close();
-      go({ neighbourhood: neighbourhood.name, id: null });
+      go({ neighbourhood: neighbourhood.name, id: null, view: "overview" });
     } catch (problem) {
       put(error, problem.message);
     }

@@ -3,7 +3,7 @@
 import { currentAddress, go, link } from "../address.js";
 import { download, post } from "../api.js";
 import { badge, box, html, notice, put, putIfChanged, quiet } from "../parts/dom.js";
-import { count, dayName } from "../parts/format.js";
+import { count, dayName, timeOfDay } from "../parts/format.js";
 import { howItEnded } from "../parts/outcome.js";
 import { openStartDialog } from "./start.js";
 
@@ -38,21 +38,23 @@ function cancelButton({ id }) {
   });
 }
 
-export const exportButtons = ({ id, date }) =>
-  [
-    ["Bills CSV", "bills"],
-    ["Schedules CSV", "schedules"],
-  ].map(([text, name]) =>
+export const exportButtons = ({ id, date, revises }) =>
+  [...(revises ? [] : [["Bills CSV", "bills"]]), ["Schedules CSV", "schedules"]].map(([text, name]) =>
     actionButton(text, () => download(["negotiations", id, `${name}.csv`], `${name}-${date}.csv`)),
   );
 
-export function heading({ address, negotiation, result }, subject, actions) {
-  const title = [subject, negotiation && dayName(negotiation.date)].filter(Boolean).join(", ");
+export function heading({ address, neighbourhood, negotiation, result }, subject, actions) {
+  const revised =
+    negotiation?.revises && `Renegotiation at ${timeOfDay(negotiation.created_at, neighbourhood.time_zone)}`;
+  const title = [subject, revised, negotiation && dayName(negotiation.date)].filter(Boolean).join(", ");
+  const away = revised
+    ? link("Go to the day's plan", { id: negotiation.revises })
+    : link("Go to the latest", { id: null, view: "overview" });
   return box(
     "row",
     html("h1", {}, title),
     negotiation && statusBadge(negotiation),
-    box("grow aside", quiet(result && howItEnded(result), address.id && [" ", link("Go to the latest", { id: null })])),
+    box("grow aside", quiet(result && howItEnded(result), address.id && [" ", away])),
     negotiation?.status === "running" && !result && cancelButton(negotiation),
     actions && box("row", actions),
   );
@@ -95,9 +97,11 @@ export function emptyView(situation) {
 function failedNotice({ neighbourhood, negotiation, recent }) {
   const standing = recent.find((each) => each.in_force && each.date === negotiation.date);
   const cancelled = negotiation.error === "cancelled";
-  const consequence = standing
-    ? [link("Another plan for this day", { id: standing.id }), " is in force."]
-    : "Nothing was committed. Without a plan for the day each home plans alone, and the feeder's limits may not hold.";
+  const consequence = negotiation.revises
+    ? "The homes went on with the plan in force."
+    : standing
+      ? [link("Another plan for this day", { id: standing.id }), " is in force."]
+      : "Nothing was committed. Without a plan for the day each home plans alone, and the feeder's limits may not hold.";
   return notice(
     cancelled ? "warn" : "bad",
     cancelled ? "This negotiation was cancelled" : "This negotiation failed",
@@ -105,7 +109,7 @@ function failedNotice({ neighbourhood, negotiation, recent }) {
     html("p", {}, consequence),
     box(
       "row",
-      startButton("Negotiate this day again", neighbourhood, negotiation.date),
+      !negotiation.revises && startButton("Negotiate this day again", neighbourhood, negotiation.date),
       link("See who is online", { view: "homes" }),
     ),
   );
