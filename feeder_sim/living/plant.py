@@ -44,6 +44,14 @@ class Plant:
     def lived(self) -> Plan:
         return Plan(self._controls, self._net_kw)
 
+    def left_alone(self) -> Commands:
+        """With no commands, a job that is under way runs out its own programme, and all else rests."""
+        return {
+            key: "ON"
+            for key, job in self._jobs.items()
+            if self._is_running(key) and self.at_s < self.runs[key][-1][0] + 60 * job.minutes
+        }
+
     def readings(self, commands: Commands) -> Readings:
         powers_kw = self._powers_kw(commands, 1)
         pv_kw = float(self.home.pv_kw[self._slot])
