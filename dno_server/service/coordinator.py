@@ -116,11 +116,14 @@ class Coordinator:
         return dt.datetime.fromtimestamp(self._clock(), dt.UTC)
 
     def _renegotiate_if_due(self) -> None:
-        is_free = self._held and self._link.ready.is_set() and not self.operator.running
-        if is_free and (brief := self._follower.due(self._now(), self.operator.reports)):
+        if not self._held or not self._link.ready.is_set() or self.operator.running:
+            return
+        if brief := self._follower.due(now := self._now(), self.operator.reports):
             with suppress(Conflict):
                 self._ledger.create(brief)
                 self._sync()
+        else:
+            self._metrics.last_idle.labels(self.name).set(now.timestamp())
 
     def _advance(self) -> bool:
         """While the broker is away the negotiation's clock stands still, up to the outage timeout."""
@@ -155,6 +158,8 @@ class Coordinator:
 
     def _note_result(self, ticket: Ticket, result: Result, ends_running: bool) -> None:
         self._follower.on_result(ticket, result)
+        if not ticket.brief.revision:
+            self._sync_at = 0  # which starts the watch over its day
         missing = first_few(result.absent + result.unconfirmed) or "none"
         level = logging.INFO if result.status == "agreed" else logging.WARNING
         text = "%s: %s: %s after %d rounds; homes missing: %s"

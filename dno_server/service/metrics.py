@@ -14,6 +14,7 @@ class Metrics:
         self.homes_online = self._gauge("homes_online", "Homes connected to the broker.")
         self.held = self._gauge("held", "1 if this server holds the neighbourhood.")
         self.last_agreed = self._gauge("last_agreed_timestamp_seconds", "When this process last reached agreement.")
+        self.last_idle = self._gauge("last_idle_timestamp_seconds", "When there was last nothing to negotiate.")
         self.round_seconds = Histogram(
             "feederpact_round_seconds", "The time that a round took.", ["neighbourhood"], registry=self.registry
         )

@@ -1,6 +1,8 @@
 """A real server and one agent process a home, over a real broker, driven through REST."""
 
+import datetime as dt
 import os
+import re
 import socket
 import tempfile
 import time
@@ -123,6 +125,12 @@ def live_street(folder: Path, brief: Brief, broker_url: str | None = None) -> It
         timeout_s = _START_TIMEOUT_S + _START_S_PER_HOME * len(state_folders)
         _wait(live.all_online, children, timeout_s, "not every agent reached the broker; does it allow these clients?")
         yield live
+
+
+def is_idle_at(now: dt.datetime, metrics: str) -> bool:
+    """Whether a server has seen that time, and has ended any renegotiation that was due then."""
+    idle_at_s = re.findall(r"(?m)^feederpact_last_idle_timestamp_seconds.* (\S+)$", metrics)
+    return any(float(at_s) >= now.timestamp() for at_s in idle_at_s)
 
 
 def _accepts(broker: Broker) -> bool:
