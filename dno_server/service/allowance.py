@@ -15,7 +15,7 @@ class Allowance:
     def take(self, sender: str, now: float) -> bool:
         with self._lock:
             tokens, then = self._buckets.pop(sender, (self._burst, now))
-            tokens = min(tokens + (now - then) * self._per_second, self._burst)
+            tokens = min(tokens + max(now - then, 0) * self._per_second, self._burst)
             self._buckets[sender] = (tokens - (tokens >= 1), now)
             if len(self._buckets) > _MAX_SENDERS:
                 self._buckets.popitem(last=False)

@@ -47,7 +47,7 @@ class Coordinator:
         clock: Callable[[], float],
     ) -> None:
         self.neighbourhood, self.name = neighbourhood, neighbourhood.settings.name
-        self.inbox = Inbox(self.name, [home.id for home in neighbourhood.settings.agents], metrics)
+        self.inbox = Inbox(self.name, [home.id for home in neighbourhood.settings.agents], metrics, clock)
         self.operator = Operator(self.name)
         self.trouble: str | None = None
         self.unstored_failures: dict[str, str] = {}

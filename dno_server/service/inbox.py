@@ -3,7 +3,7 @@
 import logging
 import queue
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from typing import Literal
 
@@ -19,25 +19,28 @@ Event = Packet | Literal["reconnected", "wake"]
 
 
 class Inbox:
-    def __init__(self, neighbourhood: str, home_ids: Collection[str], metrics: Metrics) -> None:
+    def __init__(
+        self, neighbourhood: str, home_ids: Collection[str], metrics: Metrics, clock: Callable[[], float]
+    ) -> None:
+        """Homes report by `clock`, which may be a fast one, so their allowance goes by it too."""
         self.home_ids = frozenset(home_ids)
         self.allowance = Allowance(UNASKED_PER_SECOND, UNASKED_BURST)
         self.last_heard: dict[str, float] = {}
-        self._neighbourhood, self._metrics = neighbourhood, metrics
+        self._neighbourhood, self._metrics, self._clock = neighbourhood, metrics, clock
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._log_allowance = Allowance(per_second=0.1, burst=10)
 
     def admit(self, home: str, packet: Packet) -> None:
         if home not in self.home_ids:
             self.refuse(home, BadMessage("unknown_home", "operator.toml has no such home"))
-        elif not self.allowance.take(home, time.monotonic()):
+        elif not self.allowance.take(home, now := self._clock()):
             self.refuse(home, BadMessage("flood", f"more than {UNASKED_PER_SECOND} unasked messages a second"))
         elif len(packet.payload) > MAX_HOME_MESSAGE_BYTES:
             self.refuse(home, BadMessage("oversized", f"the limit is {MAX_HOME_MESSAGE_BYTES} bytes"))
         else:
             self._metrics.messages.labels(self._neighbourhood, "received").inc()
             if not packet.retain:
-                self.last_heard[home] = time.time()
+                self.last_heard[home] = now
             self._events.put(packet)
 
     def refuse(self, home: str, error: BadMessage) -> None:
