@@ -168,7 +168,8 @@ _later = aliased(NegotiationRow)
 _IN_FORCE = NegotiationRow.committed_at.is_not(None) & ~sa.exists().where(
     _later.neighbourhood == NegotiationRow.neighbourhood,
     _later.date == NegotiationRow.date,
-    _later.revises.is_not_distinct_from(NegotiationRow.revises),
+    # A day that is negotiated again also ends the renegotiations of its earlier agreement.
+    _later.revises.is_(None) | (_later.revises == NegotiationRow.revises),
     _later.sequence > NegotiationRow.sequence,
     _later.committed_at.is_not(None),
 )
