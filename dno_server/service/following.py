@@ -12,6 +12,7 @@ from dno_server.result import Result
 from dno_server.service.briefing import errors_for
 from dno_server.storage.archive import Archive
 from dno_server.storage.ledger import Ledger
+from interval_data.days.day import Day
 from protocol.messages import Report
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ class Follower:
     def __init__(self, neighbourhood: Neighbourhood, archive: Archive, ledger: Ledger) -> None:
         self._neighbourhood, self._archive, self._ledger = neighbourhood, archive, ledger
         self._name = neighbourhood.settings.name
+        self._day: Day | None = None
         self._watch: DayWatch | None = None
         self._watched: str | None = None
         self._unstored: dict[tuple[dt.date, str], Report] = {}
@@ -36,6 +38,8 @@ class Follower:
             self._watch.on_result(ticket, result)
 
     def due(self, now: dt.datetime, reports: Mapping[str, Report]) -> Brief | None:
+        if self._day and self._day.slot_at(now) is None:  # a fast clock goes far between two syncs
+            self.sync(now)
         return self._watch.due(now, reports) if self._watch else None
 
     def sync(self, now: dt.datetime) -> None:
@@ -44,7 +48,8 @@ class Follower:
             self._ledger.keep_reports(self._name, self._unstored)
             self._unstored = {}
         every_s = self._neighbourhood.settings.renegotiate_every_s
-        row = self._archive.in_force_on(self._name, self._neighbourhood.day(now.date()).around(now).date)
+        self._day = self._neighbourhood.day(now.date()).around(now)
+        row = self._archive.in_force_on(self._name, self._day.date)
         if not row or not every_s or row.status == "running":
             self.forget()
         elif row.id != self._watched and (result := self._archive.result(row.id)):

@@ -128,6 +128,12 @@ def test_a_server_that_takes_over_goes_on_from_the_latest_renegotiation(store, l
     assert due(lived.now + HOUR / 2) is None
 
 
+def test_the_watch_begins_with_the_day_and_waits_for_no_sync(store, lived):
+    day, follower = store.keep(lived.day), Follower(lived.neighbourhood, store.archive, store.ledger)
+    follower.sync(lived.day.brief.day.start - HOUR)
+    assert follower.due(lived.now, lived.reports).revises == day
+
+
 def test_each_homes_latest_report_of_a_day_is_kept_until_it_is_old(store, lived):
     next_date, report = DATE + dt.timedelta(1), lived.reports["c"]
     earlier, next_day = report.model_copy(update={"slot": 0}), report.model_copy(update={"date": next_date})
