@@ -36,26 +36,59 @@ def test_the_public_surface_is_the_one_listed():
     assert surface() - listed == set(), "if these are meant to be public for good, add them to surface.txt"
 
 
+def restored(folder, path):
+    """The rows of each table, as they were stored."""
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript((folder / "database.sql").read_text())
+        tables = [name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+        connection.row_factory = sqlite3.Row
+        return {name: connection.execute(f"SELECT * FROM {name}").fetchall() for name in tables}
+
+
 @FORMATS
 def test_a_released_database_opens_whole(folder, tmp_path):
-    with closing(sqlite3.connect(tmp_path / "db")) as connection:
-        connection.executescript((folder / "database.sql").read_text())
-        key, brief, result = connection.execute("SELECT negotiation_id, brief, result FROM documents").fetchone()
+    documents = restored(folder, tmp_path / "db")["documents"]
     archive = Archive(database := Database(str(tmp_path / "db")))
-    assert_holds(archive.ticket(archive.negotiation(key)).brief.model_dump(mode="json"), json.loads(brief))
-    assert_holds((opened := archive.result(key)).model_dump(mode="json"), json.loads(result))
-    rounds = list(archive.logged_answers(key))
-    assert len(rounds) == opened.rounds + 1
-    for position, home in enumerate(opened.homes.values()):
-        assert rounds[home.offer_round].offer_kw[position].tolist() == home.agreed_kw
+    assert documents
+    for key, brief, result in documents:
+        read = archive.ticket(archive.negotiation(key)).brief
+        assert_holds((read.revision or read).model_dump(mode="json"), json.loads(brief))
+        assert_holds((opened := archive.result(key)).model_dump(mode="json"), json.loads(result))
+        rounds = list(archive.logged_answers(key))
+        assert len(rounds) == opened.rounds + 1
+        for position, home in enumerate(opened.homes.values()):
+            assert rounds[home.offer_round].offer_kw[position].tolist() == home.agreed_kw
+    database.close()
+
+
+def test_released_renegotiations_and_reports_open_whole(tmp_path):
+    stored = restored(HERE / "format-2", tmp_path / "db")["reports"]
+    archive = Archive(database := Database(str(tmp_path / "db")))
+    (day,) = archive.negotiations().rows
+    (later,) = archive.negotiations(revises=day.id).rows
+    assert (later.cause, archive.in_force([day.id, later.id])) == ("timetable", {day.id, later.id})
+    reports = {home: each.model_dump(mode="json") for home, each in archive.reports("street", day.date, day.date)}
+    assert list(reports) == ["a"]
+    assert_holds(reports, {row["home"]: json.loads(row["report"]) for row in stored})
     database.close()
 
 
 @FORMATS
 def test_a_released_agent_state_opens_whole(folder, tmp_path):
     state = AgentState(shutil.copytree(folder / "agent", tmp_path / "agent"))
-    (schedule,), (offers,) = state.schedules.values(), state.offer_logs.values()
+    (schedule,) = state.schedules.values()
     assert_holds(schedule.model_dump(mode="json"), json.loads(next(folder.glob("agent/schedules/*")).read_text()))
-    assert len(offers.plans) == len(next(folder.glob("agent/offers/*")).read_text().splitlines()) - 1
-    assert offers.plans[schedule.offer_round].net_kw.tolist() == schedule.plan.net_kw
+    lines = {path.stem: len(path.read_text().splitlines()) - 1 for path in folder.glob("agent/offers/*")}
+    assert {key: len(offers.plans) for key, offers in state.offer_logs.items()} == lines
+    offered_kw = state.offer_logs[schedule.negotiation].plans[schedule.offer_round].net_kw.tolist()
+    assert offered_kw == (schedule.terms if state.journals else schedule.plan).net_kw  # a lived plan moves on
     assert WishBook(state.folder).waiting.skip == {"dryer": True}
+
+
+def test_a_released_journal_and_pv_forecast_open_whole(tmp_path):
+    state = AgentState(shutil.copytree(HERE / "format-2/agent", tmp_path / "agent"))
+    ((date, journal),) = state.journals.items()
+    for opened, name in ((journal, f"journals/{date}.json"), (state.pv_forecast, "pv_forecast.json")):
+        assert_holds(opened.model_dump(mode="json"), json.loads((state.folder / name).read_text()))
+    assert journal.progress_of(("appliances", "dryer")) and any(journal.load.measured)
+    assert state.schedules[date].revised_kw
