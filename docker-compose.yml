@@ -1,4 +1,5 @@
 # A broker with TLS and ACLs, the server, and five homes on synthetic data (deploy/example).
+# The homes' devices and meters are simulated, and talk to the agents over a second broker.
 #
 #   docker compose up
 #   docker compose exec server cat /etc/feederpact/bundle/api.token     # for http://localhost:8000/
@@ -29,7 +30,7 @@ x-client: &client
 x-agent: &agent
   <<: *client
   command: [hems-agent, run, --config, /etc/feederpact/home.toml]
-  networks: [homes]
+  networks: [homes, devices]
   healthcheck:
     test: [CMD, hems-agent, check, --config, /etc/feederpact/home.toml]
     interval: 60s
@@ -38,6 +39,7 @@ x-agent: &agent
 
 x-agent-environment: &agent-environment
   <<: *sign-in
+  FEEDERPACT_HOME_BROKER: mqtt://home-broker:1883
   FEEDERPACT_NEIGHBOURHOOD: example
   FEEDERPACT_STATE_DIR: /var/lib/feederpact
 
@@ -50,6 +52,8 @@ services:
     volumes:
       - broker:/volumes/broker
       - operator:/volumes/operator
+      - home-broker:/volumes/home-broker
+      - devices:/volumes/devices
       - home-1:/volumes/home-1
       - home-2:/volumes/home-2
       - home-3:/volumes/home-3
@@ -98,6 +102,38 @@ services:
       timeout: 10s
       start_period: 30s
 
+  # In the field each home has its own. The operator's services have no route to it.
+  home-broker:
+    <<: *confined
+    image: eclipse-mosquitto:2.0
+    user: "1883:1883"
+    command: [mosquitto, -c, /etc/mosquitto/feederpact/mosquitto.conf]
+    restart: unless-stopped
+    depends_on:
+      setup: {condition: service_completed_successfully}
+    networks: [devices]
+    volumes: ["home-broker:/etc/mosquitto/feederpact:ro"]
+    healthcheck:
+      test: [CMD, mosquitto_sub, -h, 127.0.0.1, -p, "1883", -t, health, -E]
+      interval: 60s
+      timeout: 10s
+      start_period: 30s
+
+  devices:
+    <<: *client
+    command: [python, -m, feeder_sim.living.real_time, /etc/feederpact, "mqtt://home-broker:1883"]
+    init: true
+    depends_on:
+      home-broker: {condition: service_started}
+    networks: [devices]
+    volumes: ["devices:/etc/feederpact:ro"]
+    healthcheck:
+      # Healthy means that readings arrive.
+      test: [CMD, python, -c, "from paho.mqtt.subscribe import simple; simple('hems-agent/+/readings', hostname='home-broker', port=1883)"]
+      interval: 60s
+      timeout: 40s
+      start_period: 30s
+
   home-1:
     <<: *agent
     environment: {<<: *agent-environment, FEEDERPACT_BROKER_USERNAME: home/example/home-1}
@@ -125,12 +161,15 @@ services:
 
 networks:
   homes: {internal: true}
+  devices: {internal: true}
   operator:
 
 volumes:
   broker:
   operator:
   data:
+  home-broker:
+  devices:
   home-1:
   home-1-state:
   home-2:

@@ -16,7 +16,7 @@ FROM python:3.13-slim AS installed
 RUN groupadd --gid 1883 feederpact \
     && useradd --uid 1883 --gid 1883 --no-create-home feederpact \
     && install -d -o 1883 -g 1883 /etc/feederpact /var/lib/feederpact /volumes/broker /volumes/operator \
-        /volumes/home-1 /volumes/home-2 /volumes/home-3 /volumes/home-4 /volumes/home-5
+        /volumes/home-broker /volumes/devices /volumes/home-1 /volumes/home-2 /volumes/home-3 /volumes/home-4 /volumes/home-5
 COPY --from=build /opt/feederpact /opt/feederpact
 ENV PATH=/opt/feederpact/bin:$PATH PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 USER 1883:1883
@@ -24,7 +24,7 @@ WORKDIR /var/lib/feederpact
 
 # The only image with the example's homes in it.
 FROM installed AS setup
-COPY --chown=1883:1883 deploy/compose_setup.py deploy/mosquitto.conf /setup/
+COPY --chown=1883:1883 deploy/compose_setup.py deploy/mosquitto.conf deploy/home-broker.conf /setup/
 COPY --chown=1883:1883 deploy/example /setup/example
 
 FROM installed AS feederpact

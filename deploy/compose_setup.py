@@ -25,6 +25,9 @@ def fill(volumes: Path, broker_url: str) -> None:
     # The broker can read this volume, and has no business with the key that signs certificates.
     (broker.path / "ca.key").unlink(missing_ok=True)
     _copy(HERE / "mosquitto.conf", broker.path / "mosquitto.conf")
+    _copy(HERE / "home-broker.conf", volumes / "home-broker/mosquitto.conf")
+    for path in (HERE / "example").rglob("*.toml"):  # the simulated devices play the whole street
+        _copy(path, volumes / "devices" / path.relative_to(HERE / "example"))
 
     settings = Neighbourhood.load(HERE / "example/operator.toml").settings
     _copy(HERE / "example/operator.toml", volumes / "operator/operator.toml")
@@ -35,6 +38,7 @@ def fill(volumes: Path, broker_url: str) -> None:
 
 
 def _copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(exist_ok=True)
     write_file(target, source.read_text(encoding="utf-8"))
 
 

@@ -3,15 +3,19 @@
 A volume becomes a folder, and a path in a container is translated only through that service's own mounts.
 """
 
+import datetime as dt
 import os
 import re
 import subprocess
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 
 import httpx
 import pytest
 import yaml
 
+from dno_server.storage.archive import Archive
+from dno_server.storage.database import Database
+from feeder_sim.making.recipe import tomorrow
 from feeder_sim.transports.children import free_port
 from hems_agent.state.store import AgentState
 from tests.deploy.secured import DEPLOY, REPOSITORY, local_config, reachable_folder
@@ -31,7 +35,8 @@ def mounts(name):
 class Stack:
     def __init__(self, root):
         self.root, self.volumes = root, root / "volumes"
-        self.broker_port, self.http_port = free_port(), free_port()
+        self.ports = {port: free_port() for port in ("8883", "1883", "8000")}
+        self.broker_port, self.home_broker_port, self.http_port = self.ports.values()
         for volume in COMPOSE["volumes"]:
             (self.volumes / volume).mkdir(parents=True)
 
@@ -46,14 +51,14 @@ class Stack:
             assert path, f"{name} has no mount for {match[0]}"
             return f"{folders[path]}{match[0].removeprefix(path)}"
 
-        text = text.replace("//broker:", "//127.0.0.1:").replace("0.0.0.0", "127.0.0.1")
-        text = re.sub("8883|8000", lambda port: str(self.broker_port if port[0] == "8883" else self.http_port), text)
+        text = re.sub(r"(?<=//|=')(home-)?broker\b|0\.0\.0\.0", "127.0.0.1", text)
+        text = re.sub("|".join(self.ports), lambda port: str(self.ports[port[0]]), text)
         return re.sub(r"(?<!\S)/\S+", through_mount, text)
 
     def program(self, name, words=None):
         first, *rest = words or SERVICES[name]["command"]
         environment = {key: self.local(name, value) for key, value in SERVICES[name].get("environment", {}).items()}
-        program = need(first) if first in ("mosquitto", "sh") else command(first)
+        program = need(first) if first in ("mosquitto", "mosquitto_sub", "sh") else command(first)
         return Program([program, *(self.local(name, word) for word in rest)], self.root / f"{name}.log", environment)
 
     def succeeds(self, name, words=None):
@@ -78,40 +83,54 @@ def stack():
         yield Stack(root)
 
 
-def newest_result(api):
+def result_for(api, date):
     with suppress(httpx.TransportError):
-        listed = api.get("/api/v1/negotiations").raise_for_status().json()["items"]
+        listed = api.get("/api/v1/negotiations", params={"date": str(date)}).raise_for_status().json()["items"]
         if listed and listed[0]["status"] != "running":
             return api.get(f"/api/v1/negotiations/{listed[0]['id']}").json()
     return None
 
 
+def measured_homes(stack):
+    """Those whose latest report, as the server has stored it, rests on a reading."""
+    with closing(Database(str(stack.volumes / "data/feederpact.db"))) as database:
+        reports = Archive(database).reports("example", dt.date.min, dt.date.max)
+    return sorted({home for home, report in reports if report.measured})
+
+
 @pytest.mark.slow
-def test_the_services_reach_agreement_by_themselves(stack):
+def test_the_services_reach_agreement_and_live_today_by_themselves(stack):
     need("mosquitto_sub")
     assert stack.succeeds("setup"), (stack.root / "setup-once.log").read_text()
     config = stack.volumes / "broker/mosquitto.conf"
     assert config.read_text() == (DEPLOY / "mosquitto.conf").read_text()
     config.write_text(local_config(config.parent, stack.broker_port))
-    assert not stack.healthy("broker")
-    assert not stack.healthy("server")
+    config = stack.volumes / "home-broker/mosquitto.conf"
+    config.write_text(config.read_text().replace("listener 1883", f"listener {stack.home_broker_port} 127.0.0.1"))
+    assert [name for name in ("broker", "server", "home-broker", "devices") if stack.healthy(name)] == []
+    date = tomorrow("Australia/Brisbane")
     with ExitStack() as cleanup:
-        for name in ("broker", *AGENTS, "server"):
+        for name in ("broker", "home-broker", "devices", *AGENTS, "server"):
             cleanup.callback(stack.program(name).start().kill)
             until(lambda: listening(stack.broker_port))
         token = (stack.volumes / "operator/bundle/api.token").read_text().strip()
         url, headers = f"http://127.0.0.1:{stack.http_port}", {"Authorization": f"Bearer {token}"}
         api = cleanup.enter_context(httpx.Client(base_url=url, headers=headers, trust_env=False, timeout=30))
-        result = until(lambda: newest_result(api), timeout_s=120)
+        result = until(lambda: result_for(api, date), timeout_s=120)
         assert (result["status"], result["absent"], result["unconfirmed"]) == ("agreed", [], [])
         assert httpx.get(f"{url}/api/v1/negotiations", trust_env=False).status_code == 401
-        assert [name for name in ("broker", "server", AGENTS[0]) if not stack.healthy(name)] == []
+        until(lambda: measured_homes(stack) == AGENTS, timeout_s=120)
+        assert [
+            name for name in ("broker", "server", "home-broker", "devices", AGENTS[0]) if not stack.healthy(name)
+        ] == []
     assert list(result["homes"]) == AGENTS
     for name in AGENTS:
-        schedules = AgentState(stack.volumes / f"{name}-state").schedules.values()
-        followed = next(each for each in schedules if each.negotiation == result["id"])
-        assert followed.plan.net_kw == pytest.approx(result["homes"][name]["agreed_kw"], abs=1e-6)
+        state = AgentState(stack.volumes / f"{name}-state")
+        followed = next(each for each in state.schedules.values() if each.negotiation == result["id"])
+        agreed = followed.terms if date in state.journals else followed.plan  # past midnight, the plan moves on
+        assert agreed.net_kw == pytest.approx(result["homes"][name]["agreed_kw"], abs=1e-6)
     logs = "".join(path.read_text() for path in stack.root.glob("*.log"))
+    assert "Traceback" not in "".join((stack.root / f"{name}.log").read_text() for name in ("devices", *AGENTS))
     assert len(set(stack.secrets().values())) == len(AGENTS) + 3
     assert [path for path, secret in stack.secrets().items() if secret in logs] == []
 
@@ -141,11 +160,20 @@ def test_no_volume_is_shared_and_no_port_leaves_the_machine():
         assert name == "setup" or service.get("build", {}).get("target") != "setup"
 
 
+def test_the_operator_has_no_route_to_the_homes_devices():
+    operators, homes = (
+        {network for name in names for network in SERVICES[name]["networks"]}
+        for names in (("broker", "server"), ("home-broker", "devices"))
+    )
+    assert not operators & homes
+    assert all(COMPOSE["networks"][network]["internal"] for network in homes)
+
+
 def test_every_service_runs_as_the_user_who_owns_its_mount_points():
     user = re.search(r"^USER (\S+)", DOCKERFILE, re.MULTILINE)[1]
     owned = re.search(r"install -d -o 1883 -g 1883 (.*)", DOCKERFILE)[1].split()
-    assert user == SERVICES["broker"]["user"] == "1883:1883"
-    for name in SERVICES.keys() - {"broker"}:
+    assert user == SERVICES["broker"]["user"] == SERVICES["home-broker"]["user"] == "1883:1883"
+    for name in SERVICES.keys() - {"broker", "home-broker"}:
         assert f" AS {SERVICES[name]['build']['target']}\n" in DOCKERFILE
         assert set(mounts(name)) <= set(owned)
 
