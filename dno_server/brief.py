@@ -18,9 +18,6 @@ from protocol.calendar import Calendar
 from protocol.tariff import Tariff
 
 Cause = Literal["timetable", "cannot_hold"]
-# Of a forecast's error, this much is foreseen half an hour before.
-_FORESEEN = 0.7
-_BLUR_ERRORS = 1.0
 
 
 class Revision(BaseModel):
@@ -36,6 +33,8 @@ class Revision(BaseModel):
     expected_kw: dict[str, list[float]]
     margins_now: list[float]
     """On each limit in the first slot. Empty means none."""
+    surprises_now: list[float] = []
+    """What the present forecast errors add to each limit."""
 
 
 class Brief(BaseModel):
@@ -103,35 +102,13 @@ class Brief(BaseModel):
 
     @cached_property
     def day_margins(self) -> Floats:
+        """By limit and slot."""
         shape = (len(self.limits.rows), self.day.slot_count)
         return np.array(self.margins) if len(self.margins) == shape[0] and self.margins else np.zeros(shape)
 
     @property
     def revises(self) -> str | None:
         return self.revision.of if self.revision else None
-
-    def margin(self) -> Floats:
-        """By limit and slot. In a renegotiation it grows from that of the present to that of a day ahead."""
-        if not (revision := self.revision) or not self.margins:
-            return self.day_margins
-        whole, slot = self.day_margins, revision.first_slot
-        now = np.array(revision.margins_now or 0 * whole[:, slot])
-        unseen = np.minimum(now / np.maximum(whole[:, slot], 1e-9), 1)[:, None]
-        margin: Floats = whole * np.sqrt(1 - (1 - unseen**2) * self._foreseen() ** 2)
-        margin[:, slot] = now
-        return margin
-
-    def blur_kw(self) -> Floats | None:
-        """In a renegotiation, how far each slot's total may turn out from what is agreed."""
-        if not self.revision or not self.error_kw:
-            return None
-        blur_kw: Floats = _BLUR_ERRORS * np.array(self.error_kw) * np.sqrt(1 - self._foreseen() ** 2)
-        return blur_kw
-
-    def _foreseen(self) -> Floats:
-        half_hours = np.maximum(np.arange(self.day.slot_count) - self.first_slot, 0) * self.day.slot_minutes / 30
-        foreseen: Floats = np.power(_FORESEEN, half_hours)
-        return foreseen
 
     def revised(self, revision: Revision) -> "Brief":
         """A renegotiation moves no money, and waits for nobody for long."""

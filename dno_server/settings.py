@@ -59,7 +59,7 @@ class MarketSettings(Settings):
 class NegotiationSettings(Settings):
     bill_weight: float = Field(default=0.1, ge=0, le=1000)
     loss_price: float | None = Field(default=None, ge=0, le=MAX_PRICE)
-    caution: Fraction = 0.9
+    caution: Fraction = 0.8
     method: Annotated[Method, BeforeValidator(_lower)] = "annealed"
     max_rounds: int | None = Field(default=None, ge=1, le=MAX_ROUNDS)
     opening_timeout_s: float = Field(default=30, gt=0, le=3600)

@@ -25,6 +25,8 @@ _LEAST_DAYS = 3
 _STILL_TRUE_DAYS = 2
 _MAX_MARGIN = 0.5
 _DECIMALS = 3
+# Where no renegotiation can follow, an error may pass its margin this many times more rarely.
+_LAST_WORD = 8
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,13 @@ def _about_their_mean(days: PastDays) -> PastDays:
 class Margins:
     def __init__(self, brief: Brief, errors: Errors) -> None:
         self._errors_kw, self._holds_export, self._caution = errors.kw, errors.holds_export, brief.negotiation.caution
+        self._last_caution = 1 - (1 - self._caution) / _LAST_WORD
         self._network = Network(brief.layout)
         self._limits = Limits(self._network)
         self._of_export = np.array([row.kind in ("reverse_current", "max_voltage") for row in self._limits.rows])
         self._are_known = bool(len(errors.kw) and self._caution and self._limits.rows)
 
-    def for_the_day(self, expected_kw: Floats) -> list[list[float]]:
+    def for_the_day(self, expected_kw: Floats, *, is_last_word: bool = False) -> list[list[float]]:
         """By limit and slot."""
         if not self._are_known:
             return []
@@ -83,7 +86,7 @@ class Margins:
 
         def of(homes: Flags) -> Floats:
             moved = np.array([self._overload(expected_kw + kw * homes[:, None]) - usual for kw in self._errors_kw])
-            return self._high(np.concatenate([moved[:, :, slots] for slots in around.T]))
+            return self._high(np.concatenate([moved[:, :, slots] for slots in around.T]), is_last_word)
 
         margins = of(np.ones(len(expected_kw), dtype=bool))
         if self._holds_export.any():
@@ -96,7 +99,18 @@ class Margins:
             return []
         errors_kw = np.hstack([np.zeros((len(unseen), 1)), *self._errors_kw[:, :, self._around(np.array(slot))]])
         overload = self._overload(expected_kw[:, [slot]] + errors_kw * unseen[:, None])
-        return [*self._high((overload[:, 1:] - overload[:, :1]).T).tolist()]
+        return [*self._high((overload[:, 1:] - overload[:, :1]).T, is_last_word=True).tolist()]
+
+    def of_surprises(self, expected_kw: Floats, slot: int, surprise_kw: Floats) -> list[float]:
+        """By limit: what the present surprises do to it."""
+        if not self._are_known:
+            return []
+        surprises_kw = np.column_stack(
+            [0 * surprise_kw, np.maximum(surprise_kw, 0), np.minimum(surprise_kw, 0) * ~self._holds_export]
+        )
+        overload = self._overload(expected_kw[:, [slot]] - surprises_kw)
+        moved = overload[:, 0] - np.where(self._of_export, overload[:, 2], overload[:, 1])
+        return [*np.clip(moved, 0, 1).round(_DECIMALS).tolist()]
 
     def _around(self, slots: Ints) -> Ints:
         around: Ints = (slots[..., None] + np.array([-1, 0, 1])) % self._errors_kw.shape[2]
@@ -105,14 +119,15 @@ class Margins:
     def _overload(self, net_kw: Floats) -> Floats:
         return self._limits.overload(self._network.solve(net_kw))
 
-    def _high(self, samples: Floats) -> Floats:
-        high: Floats = np.clip(np.quantile(samples, self._caution, axis=0), 0, _MAX_MARGIN).round(_DECIMALS)
+    def _high(self, samples: Floats, is_last_word: bool) -> Floats:
+        caution = self._last_caution if is_last_word else self._caution
+        high: Floats = np.clip(np.quantile(samples, caution, axis=0), 0, _MAX_MARGIN).round(_DECIMALS)
         return high
 
 
 def for_a_real_day(brief: Brief, errors: Errors, now: dt.datetime, *, reports_wanted: bool) -> Brief:
     """With margins, and without the slots that are over."""
-    margins = Margins(brief, errors).for_the_day(brief.expected_kw())
+    margins = Margins(brief, errors).for_the_day(brief.expected_kw(), is_last_word=not reports_wanted)
     error_kw = errors.kw.sum(1).std(0).round(_DECIMALS).tolist() if len(errors.kw) else []
     warnings = list(brief.warnings)
     if brief.negotiation.caution and not len(errors.kw):

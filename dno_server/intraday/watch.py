@@ -87,6 +87,9 @@ class DayWatch:
         if cause == "timetable" and np.abs(net_kw - self._agreed_kw)[:, slot:].max() <= _CHANGED_KW:
             return None
         unseen = np.array([home not in reports or not reports[home].measured for home in brief.home_ids])
+        surprise_kw = np.nan_to_num(
+            [reports[h].surprises_kw()[reports[h].slot] if h in reports else 0 for h in brief.home_ids]
+        )
         revision = Revision(
             of=self.ticket.id,
             at=now,
@@ -96,6 +99,7 @@ class DayWatch:
             first_slot=slot,
             expected_kw=dict(zip(brief.home_ids, net_kw.round(3).tolist(), strict=True)),
             margins_now=self._margins.for_now(net_kw, slot, unseen),
+            surprises_now=self._margins.of_surprises(net_kw, slot, surprise_kw),
         )
         return brief.revised(revision)
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from dno_server.brief import Brief
 from dno_server.feeder.network import Flow
+from dno_server.optimisation.uncertainty import blur_kw_of, margin_of
 from interval_data.arrays import Floats, Ints
 
 # On an impossible day the worst overload matters most. Each other slot's counts this much beside it.
 OTHER_SLOTS_WEIGHT = 0.01
 # What a kWh inside a margin costs, in price scales.
-_MARGIN_PRICE = 20
+_MARGIN_PRICE = 8
 _OVER = -1.0
 
 
@@ -45,8 +46,8 @@ class Objective:
     def __init__(self, brief: Brief) -> None:
         self.market = market = brief.market()
         self.limits, self.network = brief.limits, brief.limits.network
-        self.first_slot, self.margin = brief.first_slot, brief.margin()
-        self.blur_kw = brief.blur_kw()
+        self.first_slot, self.margin = brief.first_slot, margin_of(brief)
+        self.blur_kw = blur_kw_of(brief)
         self.has_margins = bool(self.margin.any())
         self.bill_weight = brief.negotiation.bill_weight
         self.has_agent = brief.has_agent

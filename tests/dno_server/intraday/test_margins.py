@@ -71,7 +71,7 @@ def test_what_a_home_reported_replaces_its_history(street, folder):
 @pytest.mark.parametrize(("spread_kw", "kept"), [(0.15, True), (4, False)])
 def test_a_margin_is_kept_where_it_can_be_and_else_is_only_a_warning(street, spread_kw, kept):
     errors = errors_of(np.random.default_rng(1).normal(0, spread_kw, (28, 12, 24)))
-    brief = for_a_real_day(street.brief, errors, street.brief.day.start, reports_wanted=False)
+    brief = for_a_real_day(street.brief, errors, street.brief.day.start, reports_wanted=True)
     result = run_in_memory(Street(brief, street.homes)).result
     overload = brief.limits.overload(brief.network().solve(result.net_kw(brief.home_ids, agreed=True)))
     assert result.status == "agreed"

@@ -57,7 +57,7 @@ def test_renegotiating_keeps_a_limit_that_the_day_ahead_plan_breaks_and_only_tot
 
         outcomes.append(within_limits(lived.street.brief.layout, lived.live(at=surprise, **options)))
     assert outcomes == [False, True]
-    assert "cannot_hold" in {brief.revision.cause for brief, _ in lived.negotiations.later}
+    assert {result.status for _, result in lived.negotiations.later} == {"agreed"}
     for packet in lived.packets:
         assert_private(packet.topic, json.loads(packet.payload))
     for name, home in lived.homes.by_id.items():
