@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import os
 import re
 import shlex
 from pathlib import Path
@@ -20,6 +21,7 @@ from hems_agent.state.store import AgentState
 from interval_data.days.day import Day
 from interval_data.problems import InputError
 from tests.support.household import DAY, Clock, HomeAssistant, running, write_home
+from tests.support.programs import run
 
 PAGE = (Path(__file__).parents[3] / "docs/home-assistant.md").read_text("utf-8")
 LONG_DAY = Day(dt.date(2026, 4, 5), "Australia/Sydney", 60)
@@ -189,3 +191,32 @@ def test_the_pages_commands_settings_and_automations(monkeypatch):
     ids = {f"{each.component}.feederpact_home_{re.sub('[ -]', '_', each.name.lower())}" for each in entities}
     assert set() < set(re.findall(r"\w+\.feederpact_\w+", PAGE)) <= ids
     assert all({"triggers", "actions"} <= yaml.safe_load(block).keys() for block in blocks("yaml"))
+
+
+def test_planning_a_day_again_keeps_what_has_started_and_uses_only_what_is_left(tmp_path):
+    job = '[[appliances]]\nname = "kiln"\npower_kw = 2\nminutes = 180\nwindow = "00:00-24:00"\n'
+    car = '[[vehicles]]\nname = "car"\ncharger_kw = 5\nenergy_kwh = 10\nwindow = "00:00-12:00"\n'
+    (tmp_path / "home.toml").write_text(f'id = "home"\nload_kw = 1\n{job}{car}')
+
+    def plan_at(time, prices):
+        (tmp_path / "clock").write_text(f"2026-01-31T{time}Z")
+        options = ["--date=2026-01-31", "--time-zone=UTC", "--slot-minutes=60", "--state-dir=state", "--json"]
+        environment = os.environ | {"FEEDERPACT_SIMULATED_CLOCK": "clock"}
+        ran = run(
+            "hems-agent",
+            "plan",
+            "--config=home.toml",
+            "--import-price",
+            prices,
+            *options,
+            cwd=tmp_path,
+            env=environment,
+        )
+        assert "has begun" in ran.stderr
+        return json.loads(ran.stdout)["plan"]
+
+    first = plan_at("03:20", "30,00:00-03:00=1,06:00-08:00=9,05:00-06:00=10")
+    assert first["appliances"]["kiln"][11:16] == "05:00" and first["vehicles"]["car"][6:8] == pytest.approx([5, 5])
+    second = plan_at("06:30", "30,00:00-03:00=1,10:00-12:00=20,14:00-17:00=2")
+    assert second["appliances"] == first["appliances"]
+    assert sum(second["vehicles"]["car"][10:12]) == pytest.approx(7.5) and not any(second["vehicles"]["car"][:10])
