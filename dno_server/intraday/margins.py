@@ -26,7 +26,7 @@ _STILL_TRUE_DAYS = 2
 _MAX_MARGIN = 0.5
 _DECIMALS = 3
 # Where no renegotiation can follow, an error may pass its margin this many times more rarely.
-_LAST_WORD = 8
+_LAST_WORD = 4
 
 
 @dataclass(frozen=True)
