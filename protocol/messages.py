@@ -140,6 +140,9 @@ class Report(_Part):
 
     date: dt.date
     slot: Slot = Field(description="The present one.")
+    seconds: int = Field(
+        default=3600, ge=0, le=3600, description="How far into it. A report is stale after 11 minutes."
+    )
     net_kw: HomeKw = Field(description="As it was in the slots that are over, and as it is now expected in the others.")
     surprise_kw: Annotated[list[Annotated[float, Field(ge=-MAX_HOME_KW, le=MAX_HOME_KW)] | None], PerSlot] = Field(
         description="Up to the present slot: the power that it does not steer, less its forecast. Null if not measured."

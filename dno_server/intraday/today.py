@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field
 
 from dno_server.brief import Brief
 from dno_server.feeder.limits import Limits
-from dno_server.intraday.watch import expected_kw, is_current
+from dno_server.intraday.watch import expected_kw, is_current, is_of_the_day
 from dno_server.negotiation.unchecked import unchecked
 from dno_server.result import LimitKind
 from dno_server.settings import Connection
@@ -118,7 +118,7 @@ def outlook(
     slot = brief.day.slot_at(now)
     assert slot is not None
     latest = _latest(brief, slot, reports)
-    current = {home: each for home, each in latest.items() if home not in offline and is_current(each, brief, slot)}
+    current = {home: each for home, each in latest.items() if home not in offline and is_current(each, brief, now)}
     net_kw, is_measured = expected_kw(brief, agreement.agreed_kw, current), np.zeros(brief.day.slot_count, dtype=bool)
     for home, report in latest.items():
         known = slice(report.slot + 1 if home in current else min(report.slot + 1, slot))
@@ -161,7 +161,7 @@ def _latest(brief: Brief, slot: int, reports: Iterable[tuple[str, Report]]) -> d
     return {
         home: each
         for home, each in sorted(reports, key=lambda pair: pair[1].slot)
-        if home in brief.position_of and each.slot <= slot and is_current(each, brief, each.slot)
+        if home in brief.position_of and is_of_the_day(each, brief, slot)
     }
 
 

@@ -23,15 +23,20 @@ from protocol.messages import REPORT_EVERY_S, Report
 # Readings of a new slot take a minute to arrive.
 SETTLE_S = 90
 _ALARM_PAUSE_S = 60
+_STALE_S = 2 * REPORT_EVERY_S + 60
 _CHANGED_KW = 0.1
 _WORSE = 0.005
 
 
-def is_current(report: Report, brief: Brief, slot: int) -> bool:
-    """Not if the home has gone quiet, or its clock is wrong."""
-    slots_ago = slot - report.slot
-    fits = report.date == brief.day.date and len(report.net_kw) == brief.day.slot_count
-    return fits and 0 <= slots_ago <= math.ceil(REPORT_EVERY_S / 60 / brief.day.slot_minutes)
+def is_of_the_day(report: Report, brief: Brief, slot: int) -> bool:
+    """Not if the home's clock is wrong."""
+    return report.date == brief.day.date and len(report.net_kw) == brief.day.slot_count and report.slot <= slot
+
+
+def is_current(report: Report, brief: Brief, now: dt.datetime) -> bool:
+    day, slot_s = brief.day, 60 * brief.day.slot_minutes
+    age_s = now.timestamp() - day.start_s - report.slot * slot_s - min(report.seconds, slot_s)
+    return is_of_the_day(report, brief, day.slot_at(now) or 0) and age_s <= _STALE_S
 
 
 def expected_kw(brief: Brief, agreed_kw: Floats, reports: Mapping[str, Report]) -> Floats:
@@ -68,7 +73,7 @@ class DayWatch:
         brief, at_s = self._brief, now.timestamp()
         if (slot := brief.day.slot_at(now)) is None:
             return None
-        reports = {h: each for h, each in reports.items() if h in brief.position_of and is_current(each, brief, slot)}
+        reports = {h: each for h, each in reports.items() if h in brief.position_of and is_current(each, brief, now)}
         if not (homes := [home for home in brief.agent_ids if home in reports and home in self._committed]):
             return None
         timetable_s = at_s - (at_s - brief.day.start_s - self._settle_s) % self._every_s

@@ -39,6 +39,7 @@ class Reporter:
         return Report(
             date=schedule.date,
             slot=slot,
+            seconds=int(moment.into_slot_s),
             net_kw=net_kw.round(3).tolist(),
             surprise_kw=[None if kw != kw else kw for kw in surprise_kw.tolist()],
             measured=measured,

@@ -43,7 +43,7 @@ def assert_promises(street, run):
 
 HOME_FIELDS = {"version", "type", "negotiation", "round", "uncoordinated", "net_kw", "online", "reason"}
 HOME_FIELDS |= {"keeps_past", "report"}
-REPORT_FIELDS = {"date", "slot", "net_kw", "surprise_kw", "measured", "holding", "holds_export"}
+REPORT_FIELDS = {"date", "slot", "seconds", "net_kw", "surprise_kw", "measured", "holding", "holds_export"}
 DEVICE_WORDS = ("battery", "soc", "pv", "curtail", "appliance", "vehicle", "dryer", "dishwasher", "pump", "heater")
 
 

@@ -23,13 +23,13 @@ class Street:
         self.brief, self.result = brief, result
         self.watch = DayWatch(Ticket("day", 1, brief), result, Errors(np.zeros((0, 5, 24)), np.zeros(5, bool)), 3600)
 
-    def due(self, hours, extra_kw=0.0, slot=None, silent=()):
+    def due(self, hours, extra_kw=0.0, slot=None, silent=(), seconds=3600):
         """home-5 draws `extra_kw` more in the present slot."""
         reports, present = {}, int(hours)
         for name, home in self.result.homes.items():
             extra = extra_kw * (name == "home-5")
             net_kw = (home.agreed_kw + extra * (np.arange(24) == present)).tolist()
-            about = {"date": DATE, "slot": present if slot is None else slot, "surprise_kw": [0.0]}
+            about = {"date": DATE, "slot": present if slot is None else slot, "seconds": seconds, "surprise_kw": [0.0]}
             reports[name] = Report(**about, net_kw=net_kw, measured=True, holding=abs(extra) < 0.5)
         now = self.brief.day.start + dt.timedelta(hours=hours)
         brief = self.watch.due(now, {name: each for name, each in reports.items() if name not in silent})
@@ -67,3 +67,8 @@ def test_a_silent_home_counts_at_its_agreement_and_is_not_asked(street):
 @pytest.mark.parametrize("slot", [1, 4])
 def test_a_report_from_another_time_of_day_is_not_believed(street, slot):
     assert street.due(3.1, 12, slot=slot) is None
+
+
+def test_a_home_that_has_not_reported_for_a_while_is_not_asked(street):
+    assert street.due(3.4, 12, seconds=600) is None
+    assert street.due(3.4, 12, seconds=900)
