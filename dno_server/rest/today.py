@@ -5,6 +5,7 @@ import datetime as dt
 from fastapi import APIRouter
 
 from dno_server.intraday.today import Agreement, outlook, without_a_plan
+from dno_server.optimisation.uncertainty import margin_of
 from dno_server.rest.dependencies import TheCoordinator, TheServer
 from dno_server.rest.models import MOST_NAMES, MOST_RENEGOTIATIONS, Renegotiation, Today
 from dno_server.rest.negotiations import summarise
@@ -45,7 +46,7 @@ def _agreement(archive: Archive, row: NegotiationRow) -> Agreement:
         brief=archive.ticket(row).brief,
         planned_kw=archive.agreed_kw(row.id),
         agreed_kw=archive.agreed_kw(last.id),
-        margin=archive.ticket(last).brief.margin(),
+        margin=margin_of(archive.ticket(last).brief),
     )
 
 

@@ -19,12 +19,13 @@ from hems_agent.planner.site import GAIN, Draft
 from hems_agent.wishes.model import Wishes
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
+from interval_data.days.window import DAY_MINUTES
 from interval_data.series.history import PastDays
 
 MAX_VEHICLES = 8
 _SURPRISE_KWH = 0.5
-# A weaker charger cannot be told from the rest of a house.
-_LEAST_RECOGNISED_KW = 3
+# A weaker or shorter charge cannot be told from the rest of a house.
+_LEAST_RECOGNISED_KW, _LEAST_RECOGNISED_MINUTES = 3, 55
 
 
 class VehicleSettings(Windowed):
@@ -157,6 +158,7 @@ class Vehicle(Device):
         load_kw = np.array(list(load.values()))
         above_kw = np.nan_to_num(load_kw - max(np.nanmedian(load_kw), 0))
         charging = (above_kw > 0.85 * charger_kw) & (self.max_kw > 0)
+        charging &= charging.sum(1, keepdims=True) * DAY_MINUTES / len(self.max_kw) >= _LEAST_RECOGNISED_MINUTES
         if charging.any(1).mean() < 0.25:
             return load
         charging |= (np.roll(charging, 1, 1) | np.roll(charging, -1, 1)) & (self.max_kw > 0)  # its part-slots
