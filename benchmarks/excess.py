@@ -21,12 +21,14 @@ def main():
     parser.add_argument("--every", type=int, default=1, help="days from one to the next")
     parser.add_argument("--lost", type=float, nargs="+", default=[0], help="shares of messages lost")
     parser.add_argument("--time-limit", type=float, default=30, help="seconds for the central model")
+    parser.add_argument("--loss-price", type=float, help="in place of the folder's")
     options = parser.parse_args()
     use_one_blas_thread()
     results = defaultdict(list)
     for folder in options.folders:
         for number in range(options.days):
             street = load_street(folder, date := options.date + dt.timedelta(number * options.every))
+            street = street.with_options(loss_price=options.loss_price)
             central = solve_central(street, options.time_limit)
             if not central.assessment.within_limits:
                 print(f"{folder.name} {date}: left out, since the central model found no plan within the limits")

@@ -17,11 +17,11 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from feeder_sim.living.fast_day import live_fast
 
 from benchmarks.arguments import parser_for
 from benchmarks.mqtt import peak_mb
 from feeder_sim.folder import load_street
-from feeder_sim.living.fast_day import live_fast
 from feeder_sim.living.plant import Plant
 from feeder_sim.transports.mqtt import LiveStreet, live_street
 from interval_data.days.clock import set_clock
@@ -39,12 +39,17 @@ class Timed(LiveStreet):
 def unforeseen(homes, rng):
     sky = np.clip(1 + np.cumsum(rng.normal(0, 0.1, homes[0].slot_count)), 0.2, 1.2)
     errors = rng.lognormal(-0.08, 0.4, (len(homes), homes[0].slot_count))
-    return [replace(home, load_kw=home.load_kw * own, pv_kw=home.pv_kw * sky) for home, own in zip(homes, errors, strict=True)]
+    return [
+        replace(home, load_kw=home.load_kw * own, pv_kw=home.pv_kw * sky)
+        for home, own in zip(homes, errors, strict=True)
+    ]
 
 
 def stored_kb(database):
     with closing(sqlite3.connect(database)) as connection:
-        (pages,), (page_bytes,) = (connection.execute(f"PRAGMA {name}").fetchone() for name in ("page_count", "page_size"))
+        (pages,), (page_bytes,) = (
+            connection.execute(f"PRAGMA {name}").fetchone() for name in ("page_count", "page_size")
+        )
     return pages * page_bytes / 1000
 
 
