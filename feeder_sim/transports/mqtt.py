@@ -27,6 +27,7 @@ from protocol.topics import escape
 
 MAX_PROCESSES = 250
 _POLL_S = 0.1
+_BEFORE_THE_DAY = dt.timedelta(minutes=1)
 _START_TIMEOUT_S, _START_S_PER_HOME = 60, 3
 
 
@@ -38,6 +39,8 @@ class LiveStreet:
     children: Children
     client: httpx.Client
     state_folders: dict[str, Path]
+    clock_file: Path
+    home_broker_url: str | None
 
     def negotiate(self, on_round: OnRound = lambda *_: None) -> tuple[str, Run]:
         """The negotiation's id, and its outcome."""
@@ -68,15 +71,29 @@ class LiveStreet:
         except _NoServer:
             return False
 
+    def renegotiations(self, negotiation: str) -> list[dict[str, Any]]:
+        """Oldest first."""
+        page = self._call("GET", f"/negotiations/{negotiation}/renegotiations", params={"limit": 1000})
+        return list(reversed(page["items"]))
+
+    def wait_until_idle(self, now: dt.datetime) -> None:
+        def is_idle() -> bool:
+            return is_idle_at(now, self._request("GET", "/metrics").text)
+
+        _wait(is_idle, self.children, _START_TIMEOUT_S, "a renegotiation did not end", _POLL_S / 4)
+
     def _call(self, method: str, route: str, **options: Any) -> Any:
+        return self._request(method, f"/api/v1{route}", **options).json()
+
+    def _request(self, method: str, route: str, **options: Any) -> httpx.Response:
         self.children.check_alive()
         try:
-            response = self.client.request(method, f"{self.server_url}/api/v1{route}", **options)
+            response = self.client.request(method, f"{self.server_url}{route}", **options)
         except httpx.TransportError as error:
             raise _NoServer(f"the server does not answer: {error}") from None
         if response.is_error:
             raise RunFailed(f"the server answered {response.status_code}: {response.text}")
-        return response.json()
+        return response
 
 
 class _NoServer(RunFailed):
@@ -84,8 +101,13 @@ class _NoServer(RunFailed):
 
 
 @contextmanager
-def live_street(folder: Path, brief: Brief, broker_url: str | None = None) -> Iterator[LiveStreet]:
-    """Starts everything, waits until every home is connected, and stops everything afterwards."""
+def live_street(
+    folder: Path, brief: Brief, broker_url: str | None = None, *, to_be_lived: bool = False
+) -> Iterator[LiveStreet]:
+    """Starts everything, waits until every home is connected, and stops everything afterwards.
+
+    For a day that is `to_be_lived` the clock stands just before it, and the homes get a broker of their own.
+    """
     if len(brief.agent_ids) > MAX_PROCESSES:
         raise InputError(f"--transport mqtt starts a process a home, at most {MAX_PROCESSES}; use --transport memory")
     if broker_url and not _accepts(broker := Broker.parse(broker_url)):
@@ -98,18 +120,14 @@ def live_street(folder: Path, brief: Brief, broker_url: str | None = None) -> It
         Children(scratch := Path(name), environment) as children,
         httpx.Client(trust_env=False, timeout=60) as client,
     ):
-        if real_time() < brief.day.end:  # the day is taken as known, which only one that has ended is
-            set_clock(clock_file := scratch / "clock", brief.day.end)
+        clock_file = scratch / "clock"
+        if to_be_lived or real_time() < brief.day.end:  # only a day that has ended is taken as known
+            set_clock(clock_file, brief.day.start - _BEFORE_THE_DAY if to_be_lived else brief.day.end)
             environment[CLOCK_VARIABLE] = str(clock_file)
-        if not broker_url:
-            broker_url = f"mqtt://127.0.0.1:{(broker_port := free_port())}"
-            children.start("the broker", "feeder_sim.transports.embedded_broker", str(broker_port))
-            _wait(
-                lambda: _accepts(Broker("127.0.0.1", broker_port)),
-                children,
-                _START_TIMEOUT_S,
-                "the broker did not start",
-            )
+        broker_url = broker_url or _start_broker("the broker", children)
+        home_broker_url = _start_broker("the homes' broker", children) if to_be_lived else None
+        if home_broker_url:
+            environment["FEEDERPACT_HOME_BROKER"] = home_broker_url
         port, link = free_port(), f"--broker={broker_url}"
         operator = (f"--config={folder / 'operator.toml'}", f"--database={scratch / 'rounds.db'}", f"--port={port}")
         children.start("the server", "dno_server", "serve", *operator, link)
@@ -121,7 +139,8 @@ def live_street(folder: Path, brief: Brief, broker_url: str | None = None) -> It
                 f"--state-dir={state}",
             )
             children.start(f"the agent of {home}", "hems_agent", "run", *own, link)
-        live = LiveStreet(brief, broker_url, f"http://127.0.0.1:{port}", children, client, state_folders)
+        server_url = f"http://127.0.0.1:{port}"
+        live = LiveStreet(brief, broker_url, server_url, children, client, state_folders, clock_file, home_broker_url)
         timeout_s = _START_TIMEOUT_S + _START_S_PER_HOME * len(state_folders)
         _wait(live.all_online, children, timeout_s, "not every agent reached the broker; does it allow these clients?")
         yield live
@@ -133,6 +152,13 @@ def is_idle_at(now: dt.datetime, metrics: str) -> bool:
     return any(float(at_s) >= now.timestamp() for at_s in idle_at_s)
 
 
+def _start_broker(name: str, children: Children) -> str:
+    broker = Broker("127.0.0.1", free_port())
+    children.start(name, "feeder_sim.transports.embedded_broker", str(broker.port))
+    _wait(lambda: _accepts(broker), children, _START_TIMEOUT_S, f"{name} did not start")
+    return str(broker)
+
+
 def _accepts(broker: Broker) -> bool:
     try:
         socket.create_connection((broker.host, broker.port), timeout=5).close()
@@ -141,10 +167,12 @@ def _accepts(broker: Broker) -> bool:
     return True
 
 
-def _wait(condition: Callable[[], bool], children: Children, timeout_s: float, complaint: str) -> None:
+def _wait(
+    condition: Callable[[], bool], children: Children, timeout_s: float, complaint: str, poll_s: float = _POLL_S
+) -> None:
     deadline = time.monotonic() + timeout_s
     while not condition():
         children.check_alive()
         if time.monotonic() > deadline:
             raise RunFailed(complaint)
-        time.sleep(_POLL_S)
+        time.sleep(poll_s)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -71,11 +72,18 @@ def test_mqtt_and_memory_give_the_same_result_in_any_host_time_zone(five_homes, 
     assert set(results[0]["homes"]["home-3"]["plan"]) == {"appliances", "vehicles", "battery_kw", "curtailed_kw"}
 
 
-def test_the_demo_relieves_an_overloaded_feeder(tmp_path):
-    demo = run("feeder-sim", "demo", cwd=tmp_path)
+@pytest.mark.slow
+def test_the_demo_relieves_an_overloaded_feeder_and_holds_it_through_surprises(tmp_path):
+    demo = run("feeder-sim", "demo", cwd=tmp_path, timeout=600)
     assert demo.returncode == 0, demo.stderr
     before, after, _ = next(line for line in demo.stdout.splitlines() if "Worst line loading" in line).split()[-3:]
     assert int(after[:-1]) <= 100 < int(before[:-1])
+    hours = re.findall(r"(?m)^\d\d:00 +(\d+)% +(\d+)%  (.*)$", demo.stdout)
+    plan_only, lived = (max(int(hour[column]) for hour in hours) for column in (0, 1))
+    assert len(hours) == 24 and lived <= 100 < plan_only, demo.stdout
+    assert re.search(rf"Highest line loading +{plan_only}% +{lived}%", demo.stdout) and "The street held" in demo.stdout
+    for surprise in ("cloud", "sauna"):
+        assert re.search(rf"\d (timetable|alarm) .*{surprise}", demo.stdout), demo.stdout
     assert not list(tmp_path.iterdir())
 
 
@@ -86,7 +94,7 @@ def test_no_child_outlives_the_demo(number, tmp_path):
     with subprocess.Popen(
         [command("feeder-sim"), "demo"], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment
     ) as demo:
-        children = until(lambda: len(found := psutil.Process(demo.pid).children()) == 7 and found)
+        children = until(lambda: len(found := psutil.Process(demo.pid).children()) == 8 and found)
         demo.send_signal(number)
         assert b"Traceback" not in demo.communicate(timeout=60)[1]
 
