@@ -19,7 +19,7 @@ from feeder_sim.folder import load_street
 from feeder_sim.living.home import Homes
 from feeder_sim.living.street import LivingStreet, slot_by_slot
 from feeder_sim.transports.spread import Spread
-from tests.support.field import HOUR, write_small_street
+from tests.support.field import HOUR, MINUTE, write_small_street
 from tests.support.folders import DATE
 
 
@@ -121,11 +121,11 @@ def test_a_server_that_takes_over_goes_on_from_the_latest_renegotiation(store, l
         return follower.due(now, reports)
 
     reports = {home: report.model_copy(update={"holding": True}) for home, report in lived.reports.items()}
-    assert due(lived.now + HOUR / 2).revises == day
+    assert due(lived.now + 5 * MINUTE).revises == day
     for log in lived.later:
         store.keep(log, day)
     store.reopen()
-    assert due(lived.now + HOUR / 2) is None
+    assert due(lived.now + 5 * MINUTE) is None
 
 
 def test_the_watch_begins_with_the_day_and_waits_for_no_sync(store, lived):
