@@ -16,7 +16,7 @@ from feeder_sim.transports.mqtt import live_street
 
 # The paper's home town keeps no summer time, so the demo's day is the same on every date.
 _ZONE = "Australia/Brisbane"
-_SURPRISES = (Cloud(range(11, 13), pv_share=0.3), ExtraLoad(range(19, 20), "home-1", "a sauna", 4.0))
+_SURPRISES = (Cloud(range(11, 13), pv_share=0.3), ExtraLoad(range(19, 20), "home-1", "a sauna", 4.5))
 _WATCHED_SLOT_S = 2.0
 
 
