@@ -43,7 +43,7 @@ class Story:
             "\nNow the day is lived, with surprises that nobody has forecast. An alarm is a home",
             "that cannot hold its power. Plan only is the day-ahead plan, followed blindly.\n",
             f"{'':7}{'Busiest line':>16}",
-            f"{'':7}Plan only  Lived  {'Renegotiation':22}What happens",
+            f"{'':7}Plan only  Lived  {'Renegotiation':24}What happens",
             sep="\n",
             soft_wrap=True,
         )
@@ -63,7 +63,7 @@ class Story:
         plan_only, lived = (self._loading(kw, slot) for kw in (self._plan_only_kw, self._lived_kw()))
         start = dt.datetime.fromisoformat(self._day.labels[slot])
         self._console.print(
-            f"{start:%H:%M}  {plan_only:9.0%}  {lived:5.0%}  {answers or '-':20}  {news}".rstrip(),
+            f"{start:%H:%M}  {plan_only:9.0%}  {lived:5.0%}  {answers or '-':22}  {news}".rstrip(),
             style="bold red" if lived > 1 else "bold" if news or plan_only > 1 else None,
             soft_wrap=True,
         )
