@@ -17,11 +17,11 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from feeder_sim.living.fast_day import live_fast
 
 from benchmarks.arguments import parser_for
 from benchmarks.mqtt import peak_mb
 from feeder_sim.folder import load_street
+from feeder_sim.living.fast_day import live_fast
 from feeder_sim.living.plant import Plant
 from feeder_sim.transports.mqtt import LiveStreet, live_street
 from interval_data.days.clock import set_clock
