@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from dno_server.brief import Brief
 from dno_server.neighbourhood import Neighbourhood
 from dno_server.optimisation.objective import Objective
 from feeder_sim.folder import Street, load_street
@@ -17,7 +16,7 @@ from feeder_sim.living.home import Homes
 from feeder_sim.living.street import JUST_BEFORE, LivingStreet, Negotiations, slot_by_slot
 from feeder_sim.transports.spread import core_count, spread, worker
 from hems_agent.home.forecast import Hindsight
-from hems_agent.planner.household import Household, Plan
+from hems_agent.planner.household import Plan
 from hems_agent.state.schedule import NamedPlan
 from interval_data.arrays import Floats
 from interval_data.problems import InputError
@@ -120,9 +119,11 @@ def backtest(
         spread([partial(homes, ids[n::count]) for n in range(count)]) as parts,
     ):
         living = LivingStreet(neighbourhood, parts)
-        for date in dates:
+        alone.ask(partial(_live_alone, folder=folder, date=dates[0]))
+        for date, following in zip(dates, [*dates[1:], None], strict=True):
             others_kw = _others_kw(folder, street := load_street(folder, date))
-            alone.ask(partial(_live_alone, brief=street.brief, truths=street.homes))
+            if following:  # so that it never waits for work
+                alone.ask(partial(_live_alone, folder=folder, date=following))
             negotiations, day = living.begin(street, as_known=day_ahead_only), street.brief.day
             for now in day.slot_starts:
                 living.step(now, 60 * day.slot_minutes, readings=not day_ahead_only)
@@ -143,9 +144,10 @@ def _others_kw(folder: Path, street: Street) -> dict[str, Floats]:
     return found
 
 
-def _live_alone(homes: Homes, brief: Brief, truths: list[Household]) -> Lives:
+def _live_alone(homes: Homes, folder: Path, date: dt.date) -> Lives:
     """Each agent hears the prices, and nothing more."""
-    day = brief.day
+    street = load_street(folder, date)
+    brief, day = street.brief, street.brief.day
     announcement = Announcement(
         negotiation=f"alone-{day.date}",
         round=0,
@@ -158,7 +160,7 @@ def _live_alone(homes: Homes, brief: Brief, truths: list[Household]) -> Lives:
     homes.answer(
         [topics.pack(brief.neighbourhood, home, announcement) for home in homes.by_id], day.start - JUST_BEFORE
     )
-    homes.begin(truths)
+    homes.begin(street.homes)
     for now in day.slot_starts:
         homes.sense(now)
         homes.run(now, 60 * day.slot_minutes)

@@ -81,7 +81,7 @@ def _serve(pipe: Connection, build: Callable[[], object], in_spare_time: bool) -
     collect_garbage_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if in_spare_time and hasattr(os, "nice"):
-        os.nice(5)
+        os.nice(19)
     part = None
     with suppress(EOFError, ConnectionError):
         while True:

@@ -97,7 +97,9 @@ class Appliance(Device):
         return len(self.by_minute_kw)
 
     def power_kw(self, control: Floats) -> Floats:
-        return np.convolve(control, self.cycle_kw)[: len(control)]
+        power_kw, start = np.zeros(len(control)), int(control.argmax())
+        power_kw[start : start + len(self.cycle_kw)] = control[start] * self.cycle_kw
+        return power_kw
 
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
         program = model.program

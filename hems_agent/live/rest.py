@@ -50,6 +50,11 @@ class Rest:
         )
         self._home = replace(home, devices=[device.within_reach(home) for device in devices])
 
+    @property
+    def has_powers(self) -> bool:
+        """Whether any device that is not a job has a choice left."""
+        return not all(device.IS_JOB for device in self._home.devices)
+
     def fitted(self, plan: Plan) -> Plan:
         """The nearest plan that the devices can still carry out."""
         return self._joined(self._cut(plan))

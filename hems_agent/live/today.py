@@ -74,8 +74,7 @@ class Today:
     def replan_if_due(self) -> None:
         moment, last = self.recorder.moment, self._rest.moment if self._rest else None
         if not last or last.slot != moment.slot:
-            # Moving jobs about to match an agreement would only undo what the operator chose them for.
-            self._replan(jobs=not self.schedule.terms or self.recorder.home.has_caps)
+            self._replan(jobs=True)
         elif abs(moment.at_s - last.at_s) >= self._pace.hold_s:
             drift_kw = sum(
                 abs(now - then) for now, then in zip(self.recorder.fixed_now_kw(), self._fixed_kw, strict=True)
@@ -101,7 +100,14 @@ class Today:
         self._fixed_kw, self._is_surprised, slot = self.recorder.fixed_now_kw(), False, rest.moment.slot
         plan = rest.fitted(self.plan)
         if np.abs(plan.net_kw - self.plan.net_kw)[slot:].max() > _AS_PLANNED_KW:
-            plan = rest.improve(plan, self._cost(slot), jobs=jobs)
+            # Moving jobs to match an agreement would undo what the operator chose them for. Alone, a job's best
+            # time depends on the other loads only where the home stops importing.
+            may_gain = (
+                not self.schedule.terms and min(plan.net_kw[slot:].min(), self.plan.net_kw[slot:].min()) < DEADBAND_KW
+            )
+            jobs = jobs and (may_gain or self.recorder.home.has_caps)
+            if jobs or rest.has_powers:
+                plan = rest.improve(plan, self._cost(slot), jobs=jobs)
         for warning in set(rest.warnings) - self._warned:
             self._warned.add(warning)
             log.warning("%s", warning)

@@ -65,12 +65,18 @@ def cycle(points: Floats, prices: Floats, initial: float, lowest: Floats, highes
     for before_clip, amount, low, high in zip(unclipped, taken, lowest.tolist(), highest.tolist(), strict=True):
         np.add(levels, amount, out=before_clip)
         np.minimum(np.maximum(before_clip, low, out=levels), high, out=levels)
-    level = levels[np.searchsorted(ranked_prices, 0)]  # energy left at the end is worth nothing
-    amounts = np.empty(slot_count)
+    level = levels.item(np.searchsorted(ranked_prices, 0))  # energy left at the end is worth nothing
+    amounts = [0.0] * slot_count
     for slot in reversed(range(slot_count)):
-        amounts[slot] = np.interp(level, unclipped[slot], taken[slot])
+        reached, amount = unclipped[slot], taken[slot]
+        after = int(reached.searchsorted(level, "right"))
+        if 0 < after < len(reached):  # np.interp, without its overhead
+            low, high, least = reached.item(after - 1), reached.item(after), amount.item(after - 1)
+            amounts[slot] = least + (amount.item(after) - least) * (level - low) / (high - low)
+        else:
+            amounts[slot] = amount.item(min(after, len(reached) - 1))
         level -= amounts[slot]
-    return amounts
+    return np.array(amounts)
 
 
 def _ranked_pieces(points: Floats, prices: Floats) -> tuple[np.ndarray, Floats, Floats]:
