@@ -27,6 +27,7 @@ Complexes = NDArray[np.complex128]
 PHASES = "abc"
 _TOLERANCE_V = 1e-6
 _MAX_SWEEPS = 60
+_FLOWS_KEPT = 6
 # Below this share of the source voltage a load is taken as constant current, so that a
 # collapsed feeder still gives numbers that say which way is better.
 _COLLAPSE_SHARE = 0.5
@@ -57,6 +58,7 @@ class Network:
     def __init__(self, layout: Layout, source_voltage_v: Sequence[float] = ()) -> None:
         """`source_voltage_v` has a value a slot. Without it the source is at its nominal voltage."""
         self.layout = layout
+        self._recent: list[Flow] = []
         self.phase_v = layout.source_voltage_v / 3**0.5
         self.nodes = list(dict.fromkeys((home.bus, PHASES.index(p)) for home in layout.homes for p in home.phase))
         self._between = np.flatnonzero([home.between_phases for home in layout.homes])
@@ -97,6 +99,14 @@ class Network:
                 break
         loss_kw = (drop_v * conductor_a.conj()).real.sum(0) / 1e3
         return Flow(net_kw, node_v, conductor_a, loss_kw, settled & (np.abs(node_v).min(0) >= floor_v))
+
+    def solve_again(self, net_kw: Floats) -> Flow:
+        """For schedules that may just have been solved, as when a choice is settled and then judged."""
+        flow = next((each for each in self._recent if np.array_equal(each.net_kw, net_kw)), None) or self.solve(
+            net_kw.copy()
+        )
+        self._recent = [flow, *(each for each in self._recent if each is not flow)][:_FLOWS_KEPT]
+        return flow
 
     def marginal_supply(self, flow: Flow) -> Floats:
         """The kW that the source supplies for one more kW at each home: 1 plus the marginal loss."""

@@ -3,7 +3,7 @@
 A margin ranks after the limits: eating into one has a price, which is high but finite.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,9 +56,11 @@ class Objective:
         self.overload_price = 1e5 * self.price_scale * len(brief.home_ids)
 
     def assess(self, net_kw: Floats) -> Assessment:
-        flow = self.network.solve(net_kw)
+        flow = self.network.solve_again(net_kw)
         overload = self.limits.overload(flow)
-        overload[:, : self.first_slot], flow.solved[: self.first_slot] = _OVER, True
+        if self.first_slot:
+            overload[:, : self.first_slot] = _OVER
+            flow = replace(flow, solved=flow.solved | (np.arange(len(flow.solved)) < self.first_slot))
         within_limits = self.limits.kept(flow, overload)
         by_slot = overload.max(0, initial=0)
         worst = float(by_slot.max())
