@@ -1,4 +1,4 @@
-"""Days lived between real processes, with a Mosquitto of its own as the operator's broker and a simulated clock.
+"""Days lived between real processes, on two Mosquittos of its own and a simulated clock.
 
 python -m benchmarks.lived FOLDER --date D [--days N]
 
@@ -58,9 +58,13 @@ def main():
     parser.add_argument("--days", type=int, default=1)
     options, rng, plants, causes = parser.parse_args(), np.random.default_rng(1), {}, []
     with ExitStack() as stack:
-        stack.callback((broker := Mosquitto(Path(stack.enter_context(tempfile.TemporaryDirectory()))).start()).kill)
+        brokers = [Mosquitto(Path(stack.enter_context(tempfile.TemporaryDirectory()))) for _ in range(2)]
+        for broker in brokers:
+            stack.callback(broker.start().kill)
         first = load_street(options.folder, options.date).brief
-        started = stack.enter_context(live_street(options.folder, first, broker.url, to_be_lived=True))
+        started = stack.enter_context(
+            live_street(options.folder, first, brokers[0].url, to_be_lived=True, home_broker_url=brokers[1].url)
+        )
         agents = [child.pid for child in psutil.Process().children() if "hems_agent" in child.cmdline()]
         for number in range(1, options.days + 1):
             street = load_street(options.folder, options.date + dt.timedelta(number - 1))

@@ -102,7 +102,12 @@ class _NoServer(RunFailed):
 
 @contextmanager
 def live_street(
-    folder: Path, brief: Brief, broker_url: str | None = None, *, to_be_lived: bool = False
+    folder: Path,
+    brief: Brief,
+    broker_url: str | None = None,
+    *,
+    to_be_lived: bool = False,
+    home_broker_url: str | None = None,
 ) -> Iterator[LiveStreet]:
     """Starts everything, waits until every home is connected, and stops everything afterwards.
 
@@ -125,7 +130,8 @@ def live_street(
             set_clock(clock_file, brief.day.start - _BEFORE_THE_DAY if to_be_lived else brief.day.end)
             environment[CLOCK_VARIABLE] = str(clock_file)
         broker_url = broker_url or _start_broker("the broker", children)
-        home_broker_url = _start_broker("the homes' broker", children) if to_be_lived else None
+        if to_be_lived:
+            home_broker_url = home_broker_url or _start_broker("the homes' broker", children)
         if home_broker_url:
             environment["FEEDERPACT_HOME_BROKER"] = home_broker_url
         port, link = free_port(), f"--broker={broker_url}"
