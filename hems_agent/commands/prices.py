@@ -18,7 +18,7 @@ from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.days.window import DAY_MINUTES, Window
 from interval_data.problems import InputError
-from interval_data.series.values import DayValues, SeriesFile, values_on
+from interval_data.series.values import DayValues, NotCovered, SeriesFile, values_on
 from interval_data.settings.fields import MAX_PRICE
 
 _LIST_LENGTHS = (24, 48, 96, 288)
@@ -30,7 +30,12 @@ _TYPED = r"(?i)[^a-z/\\]*|.*\d(:\d\d| ?[ap]m).*=.*|[\d.]+ ?[cp](/kwh)?"
 def prices_on(text: str, day: Day) -> DayValues:
     text = text.strip()
     if text.startswith("{") or not re.fullmatch(_TYPED, text):
-        found = values_on(_series_file(text), day, Path(), "price")
+        try:
+            found = values_on(_series_file(text), day, Path(), "price")
+        except NotCovered as error:
+            if not (other := error.covered):
+                raise
+            raise NotCovered(f"{error}; try --date {other.date} --day-starts-at {other.starts_at:%H:%M}") from None
     else:
         prices = _typed_prices(text, day)
         small = 0 < np.abs(prices).max() < _LIKELY_DOLLARS
@@ -63,8 +68,9 @@ def _typed_prices(text: str, day: Day) -> Floats:
         raise InputError("beside windows give one bare price, for the rest of the day; decimals take a point")
     elif len(bare) in _LIST_LENGTHS:
         by_minute = np.repeat(bare, DAY_MINUTES // len(bare))
-    elif len(bare) == day.slot_count:  # written for this very day, on which the clocks change
-        return np.array(bare)
+    elif (minutes := day.slot_count * day.slot_minutes / len(bare)) in (5, 15, 30, 60):
+        # It is written for this very day, on which the clocks change.
+        return np.asarray(np.repeat(bare, int(minutes)).reshape(day.slot_count, -1).mean(1))
     else:
         raise InputError(f"a list has 24, 48, 96 or 288 prices, not {len(bare)}; decimals take a point")
     prices: Floats = by_minute[(day.minute_of_day[:, None] + np.arange(day.slot_minutes)) % DAY_MINUTES].mean(1)

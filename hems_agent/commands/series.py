@@ -33,6 +33,7 @@ def series(
     decimal_mark: Annotated[str | None, typer.Option(metavar=".|,", help="How to read 1,234.")] = None,
     cumulative: Annotated[bool | None, typer.Option(help="Whether the numbers are a counter's totals.")] = None,
     scale: Annotated[float, typer.Option(help="Multiply every value by this.")] = 1.0,
+    offset: Annotated[float, typer.Option(help="Then add this, in kW or in cents per kWh.")] = 0.0,
     minutes: Annotated[int | None, typer.Option(help="Slot length for --csv; by default the file's own.")] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print start,value: mean kW or the price of each slot.")] = False,
 ) -> None:
@@ -40,7 +41,7 @@ def series(
     if minutes is not None and (minutes < 1 or 1440 % minutes):
         raise InputError(f"--minutes: {minutes} does not divide a day; use 5, 15, 30 or 60, for example")
     keys = {"column": column, "time_zone": time_zone, "unit": unit, "stamps": stamps, "scale": scale}
-    keys |= {"date_order": date_order, "decimal_mark": decimal_mark, "cumulative": cumulative}
+    keys |= {"date_order": date_order, "decimal_mark": decimal_mark, "cumulative": cumulative, "offset": offset}
     loaded = _load(file, keys)
     findings = loaded.findings
     zone_name = time_zone or findings.zone

@@ -13,7 +13,7 @@ from hems_agent.planner.household import Household
 from hems_agent.planner.model import HomeModel
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
-from interval_data.series.values import Series
+from interval_data.series.values import SolarSeries
 
 
 @dataclass(frozen=True)
@@ -51,5 +51,5 @@ class CurtailablePv(Device):
 
 class Keys(DeviceKeys):
     kind: ClassVar[type[Device]] = CurtailablePv
-    pv_kw: Series = 0.0
+    pv_kw: SolarSeries = 0.0
     pv_curtailable: bool = False

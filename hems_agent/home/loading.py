@@ -13,6 +13,7 @@ from hems_agent.wishes.model import Wishes
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.problems import InputError, Problems
+from interval_data.series.daylight import shines_at_night
 from interval_data.series.history import PastDays, past_days
 from interval_data.series.values import Series, SeriesFile, reaches, typical_day, values_on
 from interval_data.settings.toml_file import read_settings
@@ -82,6 +83,10 @@ class _FixedPower:
         else:
             pv_kw, _ = self._power("pv_kw", settings.pv_kw, lived_pv, [])
             pv_kw = self.hindsight.with_pv_forecast(pv_kw, day) if self.hindsight else pv_kw
+            if shines_at_night(pv_kw, day):
+                listed = f"a list counts from the start of the planned day, {day.starts_at:%H:%M}, so begin it there"
+                cause = listed if isinstance(settings.pv_kw, list) else "check the file's `time_zone`"
+                problems.warn("pv_kw", f"most of it falls at night; {cause}")
         for key, power_kw in (("load_kw", load_kw), ("pv_kw", pv_kw)):
             if power_kw.min() < -_STANDBY_KW:
                 problems.add(

@@ -4,19 +4,21 @@ import threading
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from interval_data.files.cells.archive import read_texts
 from interval_data.files.text import printable
 from interval_data.problems import InputError
+from interval_data.series.daylight import with_dark_nights
 from interval_data.series.formats.choice import Choices, Terms
 from interval_data.series.formats.recognise import recognise
 from interval_data.series.formats.source import Source
 from interval_data.series.readings.channel import Findings, Request, channel_timeline
-from interval_data.series.series_file import Quantity, SeriesFile
+from interval_data.series.series_file import Quantity, SeriesFile, SolarFile
 from interval_data.series.timeline import Timeline, weighted_sum
 
 MAX_CACHED_BYTES = 400_000_000
@@ -120,4 +122,6 @@ def _add_up(terms: Terms, request: Request, findings: Findings) -> Timeline:
             findings.warnings.append(
                 f"{channel.name!r} starts late or ends early, and counts as zero where it is absent"
             )
-    return total
+    if isinstance(request.options, SolarFile):
+        total = with_dark_nights(total, ZoneInfo(request.default_zone))
+    return replace(total, values=total.values + request.options.offset) if request.options.offset else total

@@ -24,3 +24,8 @@ class SeriesFile(Settings):
     decimal_mark: Literal[".", ","] | None = None
     cumulative: bool | None = None
     scale: Annotated[float, Strict(), Field(ge=-1e9, le=1e9)] = 1.0
+    offset: Annotated[float, Strict(), Field(ge=-1e9, le=1e9)] = 0.0
+
+
+class SolarFile(SeriesFile):
+    """One that is known to hold PV."""

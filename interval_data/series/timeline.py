@@ -9,6 +9,7 @@ import numpy as np
 from interval_data.arrays import Flags, Floats
 
 MAX_FILLED_GAP_S = 2 * 3600
+MAX_HELD_S = 22 * 3600  # less than the shortest day, so that a day that was never published stays a gap
 Span = tuple[float, float]
 
 
@@ -38,6 +39,12 @@ class Timeline:
         piece = np.searchsorted(self.edges_s, moments_s, "right") - 1
         return np.where((piece >= 0) & (piece < len(self.values)), self.values.take(piece, mode="clip"), outside)
 
+    def cut_at(self, cuts_s: Floats) -> "Timeline":
+        """A copy with more edges. Those outside it lengthen it by a gap."""
+        edges_s = np.union1d(self.edges_s, cuts_s)
+        estimated = replace(self, values=self.estimated.astype(float)).at(edges_s[:-1], 0) > 0
+        return Timeline(edges_s, self.at(edges_s[:-1], np.nan), estimated)
+
     def long_gaps(self, start_s: float = -np.inf, end_s: float = np.inf) -> list[Span]:
         """Those that touch the span, each at its full length."""
         return [gap for gap in _spans(self.edges_s, np.isnan(self.values)) if gap[1] > start_s and gap[0] < end_s]
@@ -57,11 +64,16 @@ def _spans(edges_s: Floats, flags: Flags) -> list[Span]:
     return [(float(edges_s[first]), float(edges_s[end])) for first, end in _runs(flags)] if flags.any() else []
 
 
-def from_intervals(starts_s: Floats, ends_s: Floats, values: Floats, estimated: Flags) -> Timeline:
-    """Intervals in time order that do not overlap. Short gaps are bridged by a straight line between their sides."""
+def from_intervals(starts_s: Floats, ends_s: Floats, values: Floats, estimated: Flags, *, holds: bool) -> Timeline:
+    """Intervals in time order that do not overlap. Short gaps are bridged by a straight line between their sides.
+
+    A value that `holds`, such as a price, lasts until the next row instead.
+    """
     holes = np.flatnonzero(ends_s[:-1] < starts_s[1:]) + 1
     edges_s = np.append(np.insert(starts_s, holes, ends_s[holes - 1]), ends_s[-1])
-    values, estimated = np.insert(values, holes, np.nan), np.insert(estimated, holes, False)
+    held = holds & (starts_s[holes] - ends_s[holes - 1] <= MAX_HELD_S)
+    values = np.insert(values, holes, np.where(held, values[holes - 1], np.nan))
+    estimated = np.insert(estimated, holes, held)
     missing = np.isnan(values)
     if missing.any() and not missing.all():
         short = np.zeros(len(values), dtype=bool)

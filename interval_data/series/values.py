@@ -7,7 +7,7 @@ from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
@@ -15,7 +15,7 @@ from interval_data.days.window import DAY_MINUTES
 from interval_data.problems import InputError
 from interval_data.series.history import HISTORY_DAYS, history_slots
 from interval_data.series.loading import column_names, load
-from interval_data.series.series_file import Quantity, SeriesFile
+from interval_data.series.series_file import Quantity, SeriesFile, SolarFile
 from interval_data.series.timeline import Timeline
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "Quantity",
     "Series",
     "SeriesFile",
+    "SolarSeries",
     "column_names",
     "covered_dates",
     "overall_mean",
@@ -55,6 +56,13 @@ Series = Annotated[
 ]
 
 
+def _as_solar(series: Series) -> Series:
+    return SolarFile(**series.model_dump(exclude_unset=True)) if isinstance(series, SeriesFile) else series
+
+
+SolarSeries = Annotated[Series, AfterValidator(_as_solar)]
+
+
 @dataclass(frozen=True)
 class DayValues:
     values: Floats
@@ -63,6 +71,8 @@ class DayValues:
 
 class NotCovered(InputError):
     """The file is fine, but has no data, or a long gap, on the day that is needed."""
+
+    covered: Day | None = None  # a day in the file that may have been meant
 
 
 def values_on(series: Series, day: Day, folder: Path, quantity: Quantity) -> DayValues:
@@ -78,10 +88,23 @@ def values_on(series: Series, day: Day, folder: Path, quantity: Quantity) -> Day
     values = timeline.means(edges_s)
     if np.isnan(values).any():
         if timeline.start_s > edges_s[0] or timeline.end_s < edges_s[-1]:
-            raise NotCovered(f"{series.file}: does not cover {day.date}; {_range(timeline, day)}")
+            error = NotCovered(f"{series.file}: does not cover {day.date}; {_range(timeline, day)}")
+            error.covered = _nearest_covered(timeline, day)
+            raise error
         gap = _span(*timeline.long_gaps(edges_s[0], edges_s[-1])[0], day)
         raise NotCovered(f"{series.file}: {day.date} falls in a gap {gap}, which is too long to fill")
     return DayValues(values, loaded.findings.warnings + _filled(series, timeline, edges_s, day))
+
+
+def _nearest_covered(timeline: Timeline, day: Day) -> Day | None:
+    late = timeline.start_s > day.start_s
+    edge = dt.datetime.fromtimestamp(timeline.start_s if late else timeline.end_s, day.zone)
+    if abs(edge.timestamp() - day.start_s) > 2 * 86400 or (edge.minute * 60 + edge.second) % (day.slot_minutes * 60):
+        return None
+    other = Day(edge.date() - dt.timedelta(0 if late else 1), day.time_zone, day.slot_minutes, edge.time())
+    touches = other.date <= day.date <= edge.date() or (other.start_s < day.end_s and day.start_s < other.end_s)
+    is_plain_other_day = other.starts_at == day.starts_at == dt.time(0)
+    return other if touches and not is_plain_other_day and not np.isnan(timeline.means(other.edges_s)).any() else None
 
 
 def typical_day(series: Series, day: Day, folder: Path) -> DayValues:

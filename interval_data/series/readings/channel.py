@@ -17,7 +17,7 @@ from interval_data.series.readings.intervals import interval_timeline
 from interval_data.series.series_file import Quantity, SeriesFile
 from interval_data.series.timeline import Timeline
 
-_USUAL_PRICES = (1.5, 80.0)  # a median outside these is more likely in dollars, or per MWh
+_USUAL_PRICES = (1.5, 50.0)  # a median outside these is more likely in dollars, or per MWh
 _USUAL_MEAN_KW = 20.0
 
 
@@ -43,7 +43,7 @@ class Request:
 
 def channel_timeline(channel: Channel, request: Request, findings: Findings) -> Timeline:
     source, options = request.source, request.options
-    readings = channel.read(options)
+    readings = _on_the_minute(channel.read(options))
     if np.isnan(readings.values).all():
         raise InputError(f"{channel.name!r} has no values")
     findings.warnings += readings.stamps.warnings
@@ -69,6 +69,14 @@ def channel_timeline(channel: Channel, request: Request, findings: Findings) -> 
     if source.by_day or source.states:
         findings.reading = "each state holds until the next" if source.states else "intervals"
     return interval_timeline(readings, placed, unit, ends=ends, states=source.states)
+
+
+def _on_the_minute(readings: Readings) -> Readings:
+    """Some files begin each interval a second after the last one's end."""
+    if not (readings.stamps.wall_s % 60 == 1).all():
+        return readings
+    lengths_s = None if readings.lengths_s is None else readings.lengths_s + (readings.lengths_s % 60 == 59)
+    return replace(readings, stamps=replace(readings.stamps, wall_s=readings.stamps.wall_s - 1), lengths_s=lengths_s)
 
 
 def _instants(readings: Readings, zone: ZoneInfo, ends: bool, samples: bool, source: Source) -> Placed:
@@ -106,6 +114,8 @@ def _stated_unit(channel: Channel, readings: Readings, request: Request, finding
         findings.notes += [f"the unit, {name.name}, is taken from the file's name"] if name else []
         return name
     unit = CENTS_PER_KWH if wanted == "price" else KW
+    if wanted == "price":
+        _doubt_cents(channel, readings, findings)
     if name and (name.kind, name.factor) != (unit.kind, unit.factor):
         findings.warnings.append(f"read in {unit.name}, though the file's name suggests {name.name}; set `unit`")
     return unit
@@ -113,12 +123,7 @@ def _stated_unit(channel: Channel, readings: Readings, request: Request, finding
 
 def _assumed_unit(channel: Channel, readings: Readings, cumulative: bool, request: Request, findings: Findings) -> Unit:
     if request.quantity == "price" or names_price(channel.name):
-        typical = float(np.nanmedian(np.abs(readings.values)))
-        if "wh" in channel.name.lower() or not _USUAL_PRICES[0] <= typical <= _USUAL_PRICES[1]:
-            findings.warnings.append(
-                f"prices of about {typical:g} are read as cents or pence per kWh; "
-                'set `unit` to "c/kWh", "$/kWh" or "$/MWh" to settle it'
-            )
+        _doubt_cents(channel, readings, findings)
         return replace(CENTS_PER_KWH, name="cents or pence per kWh")
     if cumulative and request.source.states:
         # Home Assistant leaves the unit out. Read as kWh, a counter of Wh would be far beyond any home.
@@ -129,6 +134,15 @@ def _assumed_unit(channel: Channel, readings: Readings, cumulative: bool, reques
             return KWH
     choices = '"kWh" or "Wh"' if cumulative else '"kW", "W", "kWh" or "Wh" (or "c/kWh" for a price)'
     raise InputError(f"nothing says what unit {channel.name!r} is in; set `unit` to {choices}")
+
+
+def _doubt_cents(channel: Channel, readings: Readings, findings: Findings) -> None:
+    typical = float(np.nanmedian(np.abs(readings.values)))
+    if "wh" in channel.name.lower() or 0 < typical < _USUAL_PRICES[0] or typical > _USUAL_PRICES[1]:
+        findings.warnings.append(
+            f"prices of about {typical:g} are read as cents or pence per kWh; "
+            'set `unit` to "c/kWh", "$/kWh" or "$/MWh" to settle it'
+        )
 
 
 def _in_time_order(readings: Readings) -> Floats:

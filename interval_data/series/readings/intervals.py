@@ -43,7 +43,7 @@ def interval_timeline(readings: Readings, placed: Placed, unit: Unit, *, ends: b
     if unit.kind == "energy":
         values = values * (_HOUR_S / lengths_s) / np.where(placed.shared, 2, 1)
     starts_s = moments_s - lengths_s if ends else moments_s
-    return from_intervals(starts_s, starts_s + lengths_s, values, placed.shared)
+    return from_intervals(starts_s, starts_s + lengths_s, values, placed.shared, holds=unit.kind == "price")
 
 
 def _stated_lengths(starts_s: Floats, lengths_s: Floats) -> Floats:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from hems_agent.home.forecast import Hindsight
-from hems_agent.home.loading import build_household
+from hems_agent.home.loading import build_household, load_household
 from hems_agent.home.settings import HomeSettings
 from hems_agent.home_assistant.readings import read_pv_forecast, read_readings
+from interval_data.days.day import Day
 from interval_data.problems import InputError, Problems
 from tests.support.homes import DAY
 
@@ -75,3 +76,10 @@ def test_readings_are_taken_as_templates_write_them():
 def test_a_bad_message_names_its_cause(read, payload, cause):
     with pytest.raises(InputError, match=cause):
         read(payload)
+
+
+@pytest.mark.parametrize(("starts_at", "warns"), [(0, False), (12, True)])
+def test_a_pv_list_that_shines_at_night_is_doubted(tmp_path, starts_at, warns):
+    (path := tmp_path / "home.toml").write_text(f'id = "h"\nload_kw = 1\npv_kw = {[0] * 8 + [3] * 8 + [0] * 8}')
+    home = load_household(path, Day(dt.date(2027, 6, 10), "Europe/Berlin", 60, dt.time(starts_at)))
+    assert any("start of the planned day, 12:00" in warning for warning in home.warnings) == warns

@@ -162,3 +162,24 @@ def test_a_home_assistant_counter_of_watt_hours_is_not_taken_for_kwh(files):
     files.write(["entity_id,state,last_changed", *history("sensor.meter", [(n, 500 * n) for n in range(25)])])
     assert "`unit`" in files.error()
     assert files.day(unit="Wh").values == approx([0.5] * 24)
+
+
+def test_a_price_holds_until_the_next_but_not_over_a_missing_day(files):
+    files.write(["start,c/kWh", *hourly([9, 8, 0, *[None] * 5, *range(16), *[None] * 24, *range(24)])])
+    assert files.day(of="price").values == approx([9, 8, *[0] * 6, *range(16)])
+    assert "falls in a gap" in files.error("2024-01-16", of="price")
+
+
+def test_intervals_that_begin_a_second_late_cover_their_day(files):
+    files.write(["from,to,c/kWh", *(f"2024-01-15 {h}:00:01Z,2024-01-15 {h + 1}:00:00Z,{h}" for h in range(24))])
+    assert files.day(of="price").values == approx(range(24))
+
+
+def test_the_offset_is_added_after_the_scale(files):
+    files.write(["start,EUR/MWh", *hourly([100] * 24)])
+    assert files.day(of="price", scale=1.2, offset=18).values == approx([30] * 24)
+
+
+@pytest.mark.parametrize(("price", "warns"), [(0, False), (0.3, True), (30, False), (70, True)])
+def test_plain_prices_of_an_unlikely_size_are_doubted(files, price, warns):
+    assert bool(files.write(["start,price", *hourly([price] * 24)]).day(of="price").warnings) == warns
