@@ -6,6 +6,7 @@ starts fixed settle the rest on the true load flow. The bound is that of the lin
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,7 +53,7 @@ def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.
     net_kw = street.brief.expected_kw()
     net_kw[objective.has_agent] = [plan.net_kw for plan in plans]
     model = _Linearised(objective, net_kw, deadline=began + time_limit_s)
-    uncoordinated = best = model.at
+    uncoordinated = best = _with_wear(objective, model.at, homes, plans)
     best_plans, bound, optimal = list(plans), None, False
     for number in range(_MAX_RELAXED_SOLVES):
         if number >= _RELAXED_SOLVES and (model.losses.close or model.seconds_left < 0.8 * time_limit_s):
@@ -83,6 +84,11 @@ def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.
         model.tighten()
     bound = min(bound, best.objective) if bound is not None and np.isfinite(bound) and best.within_limits else None
     return CentralResult(best_plans, best, uncoordinated, bound, optimal, time.monotonic() - began)
+
+
+def _with_wear(objective: Objective, at: Assessment, homes: Sequence[Household], plans: Sequence[Plan]) -> Assessment:
+    wear_cost = sum(home.wear_cost(plan) for home, plan in zip(homes, plans, strict=True))
+    return replace(at, objective=at.objective + objective.bill_weight * wear_cost)
 
 
 def _pinned(home: Household, plan: Plan) -> Household:
@@ -124,10 +130,7 @@ class _Linearised:
     ) -> tuple[Solution, list[Plan]] | None:
         objective, program = self._objective, Program()
         weight, tariff = objective.bill_weight, objective.market.tariff
-        weighted = replace(
-            tariff, import_price=weight * tariff.import_price, feed_in_price=weight * tariff.feed_in_price
-        )
-        models = [HomeModel(program, home, weighted, np.ones(home.day.slot_count, dtype=bool)) for home in homes]
+        models = [HomeModel(program, home, tariff, np.ones(home.slot_count, bool), weight=weight) for home in homes]
         imported, exported = np.array([m.imported for m in models]), np.array([m.exported for m in models])
         balance = self._add_balancing(program, imported, exported)
         self.losses.add_to(program, imported, exported, balance)
@@ -136,10 +139,11 @@ class _Linearised:
             return None
         net_kw = self.at.flow.net_kw.copy()
         net_kw[objective.has_agent] = solution.values[imported] - solution.values[exported]
-        self.at = objective.assess(net_kw)
+        plans = [model.plan(solution.values) for model in models]
+        self.at = _with_wear(objective, objective.assess(net_kw), homes, plans)
         self.losses.touch(self.at.flow)
         self._watch()
-        return solution, [model.plan(solution.values) for model in models]
+        return solution, plans
 
     def _add_balancing(self, program: Program, imported: np.ndarray, exported: np.ndarray) -> np.ndarray:
         market, flow, free = self._objective.market, self.at.flow, self._objective.has_agent

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hems_agent.devices.device import DayFacts, Device, DeviceKeys, Turn
 from hems_agent.devices.keys import DeviceKw, EnergyKwh
@@ -18,7 +18,7 @@ from hems_agent.planner.site import GAIN, SLACK, Draft
 from hems_agent.wishes.model import Reading, Wishes
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
-from interval_data.settings.fields import Fraction, Settings
+from interval_data.settings.fields import MAX_PRICE, Fraction, Settings
 
 _SURPRISE_SOC = 0.03
 _IDLE_KW = 0.05
@@ -39,6 +39,8 @@ class BatterySettings(Settings):
     """If not, it gives no more than the home consumes."""
     may_charge_from_grid: bool = True
     """If not, it takes no more than the PV gives."""
+    wear_price: Annotated[float, Field(ge=0, le=MAX_PRICE)] = 0.0
+    """Cents for each kWh discharged."""
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -81,6 +83,9 @@ class Battery(Device):
         ratings = self.ratings
         return np.where(stored_kw > 0, stored_kw / ratings.charge_efficiency, stored_kw * ratings.discharge_efficiency)
 
+    def wear_cost(self, control: Floats, slot_hours: Floats) -> float:
+        return self.ratings.wear_price * float(np.maximum(-control, 0) @ slot_hours)
+
     def pv_needed_kw(self, control: Floats) -> Floats | float:
         return 0.0 if self.ratings.may_charge_from_grid else np.maximum(control, 0)
 
@@ -91,7 +96,7 @@ class Battery(Device):
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
         program, count, hours, ratings = model.program, model.slot_count, model.home.slot_hours, self.ratings
         charge = model.add_draw(np.full(count, ratings.charge_kw))
-        discharge = program.variables(count, upper=ratings.discharge_kw)
+        discharge = program.variables(count, upper=ratings.discharge_kw, cost=ratings.wear_price * model.weighted_hours)
         program.add(model.balance, discharge)
         model.least_kw -= ratings.discharge_kw
         if model.elastic:
@@ -125,7 +130,8 @@ class Battery(Device):
         points_kwh = self._stored_kw(points_kw) * hours
 
         def cost(power_kw: Floats) -> Floats:
-            return site.cost(others_kw + power_kw, draft.pv_needed_kw(but=self) + self.pv_needed_kw(power_kw))
+            wear = site.bill_weight * ratings.wear_price * site.home.shares * np.maximum(-power_kw, 0)
+            return wear + site.cost(others_kw + power_kw, draft.pv_needed_kw(but=self) + self.pv_needed_kw(power_kw))
 
         def follow(prices: Floats) -> Floats:
             stored_kwh = storage.cycle(points_kwh, prices, self.initial_kwh, self.min_kwh, self.max_kwh)
@@ -225,6 +231,13 @@ class Battery(Device):
 class Keys(DeviceKeys):
     kind: ClassVar[type[Device]] = Battery
     battery: BatterySettings | None = None
+
+    @field_validator("battery", mode="before")
+    @classmethod
+    def _is_one(cls, tables: object) -> object:
+        if isinstance(tables, list) and len(tables) > 1:
+            raise ValueError("only one battery is supported; add up their capacities and powers in one [battery]")
+        return tables
 
 
 def _mode(present: Present) -> str | None:

@@ -71,6 +71,10 @@ class Device(ABC):
     def power_kw(self, control: Floats) -> Floats:
         return control
 
+    def wear_cost(self, control: Floats, slot_hours: Floats) -> float:
+        """The cents that this control costs the home beside its bill."""
+        return 0.0
+
     @abstractmethod
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
         """Enter the exact model. Returns how to read the control from a solution."""

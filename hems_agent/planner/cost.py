@@ -27,14 +27,15 @@ class SlotCost:
     kinks_kw: Floats
     """A row a kink, as in `rises`."""
     rises: Floats
+    bill_weight: float
+    """Also the weight of the devices' wear, which f does not hold."""
 
     @classmethod
     def of(cls, tariff: Tariff, bill_weight: float, dual_price: Floats, rho: float, target_kw: Floats) -> "SlotCost":
         """The objective of (18), with the dual unscaled."""
         rise = bill_weight * (tariff.import_price - tariff.feed_in_price)
-        return cls(
-            rho, target_kw, bill_weight * tariff.feed_in_price + dual_price, np.zeros((1, len(rise))), rise[None]
-        )
+        slope = bill_weight * tariff.feed_in_price + dual_price
+        return cls(rho, target_kw, slope, np.zeros((1, len(rise))), rise[None], bill_weight)
 
     def with_bands(self, bands: Floats) -> "SlotCost":
         """Each band is four rows: its low and high kW, and the prices below and above. A far bound is none."""
@@ -51,15 +52,14 @@ class SlotCost:
             for kink_kw, rise in sides:
                 kinks_kw.append(kink_kw)
                 rises.append(rise)
-        return SlotCost(self.rho, self.target_kw, slope, np.array(kinks_kw), np.array(rises))
+        return SlotCost(self.rho, self.target_kw, slope, np.array(kinks_kw), np.array(rises), self.bill_weight)
 
     def with_band(self, low_kw: Floats, high_kw: Floats, below_price: Floats, above_price: Floats) -> "SlotCost":
         return self.with_bands(np.array([[low_kw, high_kw, below_price, above_price]]))
 
     def from_slot(self, slot: int) -> "SlotCost":
-        return SlotCost(
-            self.rho, self.target_kw[slot:], self.slope[slot:], self.kinks_kw[:, slot:], self.rises[:, slot:]
-        )
+        kinks_kw, rises = self.kinks_kw[:, slot:], self.rises[:, slot:]
+        return SlotCost(self.rho, self.target_kw[slot:], self.slope[slot:], kinks_kw, rises, self.bill_weight)
 
     def __call__(self, net_kw: Floats) -> Floats:
         cost = self.slope * net_kw

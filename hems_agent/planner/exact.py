@@ -1,4 +1,4 @@
-"""The plan with the lowest bill, (4). The money promise is measured against it, so it is solved to gap 0."""
+"""The plan with the lowest bill, (4), and wear. The money promise is measured against it, so it is solved to gap 0."""
 
 from dataclasses import replace
 
@@ -64,9 +64,13 @@ def _by_rounding(home: Household, tariff: Tariff) -> tuple[Plan, float] | None:
     if not relaxed or not relaxed.optimal or model.wastes_energy(relaxed.values):
         return None
     plan = model.plan(relaxed.values)
-    if tariff.bill(plan.net_kw * home.shares) > relaxed.objective + _GAP:
+    if _cost(home, tariff, plan) > relaxed.objective + _GAP:
         plan = Stepper(home).improve(plan, SlotCost.of(tariff, 1, idle, 0, idle))
-    return (plan, 0.0) if tariff.bill(plan.net_kw * home.shares) <= relaxed.objective + _GAP else None
+    return (plan, 0.0) if _cost(home, tariff, plan) <= relaxed.objective + _GAP else None
+
+
+def _cost(home: Household, tariff: Tariff, plan: Plan) -> float:
+    return float(tariff.bill(plan.net_kw * home.shares)) + home.wear_cost(plan)
 
 
 def _solve(home: Household, tariff: Tariff, *, elastic: bool = False) -> tuple[Plan, float] | None:
@@ -74,7 +78,7 @@ def _solve(home: Household, tariff: Tariff, *, elastic: bool = False) -> tuple[P
     waste_pays = np.minimum(tariff.import_price, tariff.feed_in_price) < 0
     for one_way_slots in (waste_pays, np.ones_like(waste_pays)):
         program = Program()
-        model = HomeModel(program, home, tariff, one_way_slots, elastic=elastic)
+        model = HomeModel(program, home, tariff, one_way_slots, weight=not elastic, elastic=elastic)
         solution = program.solve(**_EXACT, **_UNAIDED, presolve="on" if model.stores else "off")
         if not solution or not solution.optimal:
             tries = [solution, program.solve(**_EXACT, mip_max_nodes=_MAX_NODES_TIMES_SLOTS // home.slot_count)]

@@ -64,6 +64,11 @@ class Household:
     def exports_only_pv(self) -> bool:
         return not all(device.may_export for device in self.devices)
 
+    def wear_cost(self, plan: Plan) -> float:
+        """The cents that the plan costs beside its bill. Whatever weighs the bill weighs this too."""
+        planned = [device for device in self.devices if device.id in plan.controls]
+        return sum((device.wear_cost(plan.controls[device.id], self.slot_hours) for device in planned), 0.0)
+
     def plan(self, controls: Controls) -> Plan:
         """Adds the devices up, (A.2)."""
         net_kw = self.load_kw - self.pv_kw

@@ -20,9 +20,17 @@ _NOISE_KW = 1e-9
 
 class HomeModel:
     def __init__(
-        self, program: Program, home: Household, tariff: Tariff, one_way_slots: Flags, *, elastic: bool = False
+        self,
+        program: Program,
+        home: Household,
+        tariff: Tariff,
+        one_way_slots: Flags,
+        *,
+        weight: float = 1,
+        elastic: bool = False,
     ) -> None:
-        """Adds the home and its bill. If `elastic`, its caps and its devices' ranges may be passed at a price."""
+        """Adds the home, with `weight` on its bill and wear. If `elastic`, caps and ranges may be passed at a price."""
+        self.weighted_hours = weight * home.slot_hours
         self.program, self.home, self.elastic = program, home, elastic
         self.slot_count = home.slot_count
         fixed_kw = home.load_kw - home.pv_kw
@@ -75,8 +83,8 @@ class HomeModel:
         import_kw, export_kw = np.maximum(self.most_kw, 0), np.maximum(-self.least_kw, 0)
         if not self.elastic:
             import_kw, export_kw = np.minimum(import_kw, home.max_import_kw), np.minimum(export_kw, home.max_export_kw)
-        self.imported = program.variables(count, upper=import_kw, cost=tariff.import_price * home.slot_hours)
-        self.exported = program.variables(count, upper=export_kw, cost=-tariff.feed_in_price * home.slot_hours)
+        self.imported = program.variables(count, upper=import_kw, cost=tariff.import_price * self.weighted_hours)
+        self.exported = program.variables(count, upper=export_kw, cost=-tariff.feed_in_price * self.weighted_hours)
         program.add(self.balance, self.imported)
         program.add(self.balance, self.exported, -1)
         if self.elastic:

@@ -23,6 +23,7 @@ _AROUND = np.array([-0.06, -0.008, -0.0005, 0, 0.0005, 0.008, 0.06])[:, None]
 class Site:
     def __init__(self, home: Household, slot_cost: SlotCost) -> None:
         self.home, self._slot_cost = home, slot_cost
+        self.bill_weight = slot_cost.bill_weight
         self._curtails = any(device.CURTAILS for device in home.devices)
         self._export_wall = slot_cost.wall_price if home.exports_only_pv else None
 

@@ -115,3 +115,11 @@ def test_a_cap_below_the_fixed_load_is_a_warning():
     home, plan = plan_alone(household(load_kw=[1] * 23 + [4], max_import_kw=3), FLAT)
     assert plan.net_kw[-1] == 4
     assert "max_import_kw: cannot be kept; the nearest plan needs 4.00 kW at 2026-01-31T23:00" in home.warnings[0]
+
+
+@pytest.mark.parametrize(("wear_price", "discharged_kwh"), [(9.9, 4.5), (10.1, 0)])
+def test_a_battery_cycles_only_for_more_than_its_wear(wear_price, discharged_kwh):
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1, "initial_soc": 0.1, "wear_price": wear_price}
+    tariff = Tariff(np.repeat([20.0, 30.0], 12), np.zeros(24), 1)
+    home, plan = plan_alone(household(battery=BATTERY | lossless), tariff)
+    assert home.wear_cost(plan) == pytest.approx(wear_price * discharged_kwh)
