@@ -53,11 +53,19 @@ class ApplianceSettings(Windowed):
     def _can_run(self) -> Self:
         if [self.power_kw is None, self.minutes is None] != [self.profile is not None] * 2:
             raise ValueError("give power_kw and minutes, or else a profile")
-        if (minutes := self.needed_minutes) > self.window.minutes:
-            raise ValueError(
-                f"{self.name} needs {minutes} minutes, but its window {self.window} holds {self.window.minutes}"
-            )
+        if (minutes := self.needed_minutes) > (held := max(window.minutes for window in self.window.each)):
+            raise ValueError(f"{self.name} needs {minutes} minutes, but its window {self.window} holds {held}")
         return self
+
+    def fits(self, day: Day) -> bool:
+        return bool(len(self.starts(day)))
+
+    def starts(self, day: Day) -> Ints:
+        slot_count, inside_so_far = (
+            -(-int(self.needed_minutes) // day.slot_minutes),
+            np.append(0, self.slots(day).cumsum()),
+        )
+        return np.flatnonzero(inside_so_far[slot_count:] - inside_so_far[:-slot_count] == slot_count)
 
 
 @dataclass(frozen=True)
@@ -71,7 +79,9 @@ class Appliance(Device):
 
     @classmethod
     def build(cls, keys: "Keys", facts: DayFacts) -> list[Self]:
-        wanted = [each for each in keys.appliances if not facts.wishes.skip.get(each.name)]
+        wanted = [
+            each for each in keys.appliances if each.is_due_on(facts.day) and not facts.wishes.skip.get(each.name)
+        ]
         return [cls._of(each.with_skipped_hour(facts), facts) for each in wanted]
 
     @classmethod
@@ -80,9 +90,7 @@ class Appliance(Device):
         by_minute_kw = np.repeat([stage.power_kw for stage in stages], [stage.minutes for stage in stages])
         slot_count = -(-len(by_minute_kw) // day.slot_minutes)
         cycle_kw = np.bincount(np.arange(len(by_minute_kw)) // day.slot_minutes, by_minute_kw) / day.slot_minutes
-        inside_so_far = np.append(0, settings.window.slots(day).cumsum())
-        starts = np.flatnonzero(inside_so_far[slot_count:] - inside_so_far[:-slot_count] == slot_count)
-        if not len(starts):
+        if not len(starts := settings.starts(day)):
             edge = " on one side of the day's edge" if settings.window.spans_edge_of(day) else ""
             slots = f"{slot_count} whole {day.slot_minutes}-minute slot{'s' * (slot_count > 1)}"
             facts.problems.add(
@@ -90,6 +98,8 @@ class Appliance(Device):
                 f"{settings.name} needs {len(by_minute_kw)} minutes, but on {day.date} its window {settings.window} "
                 f"does not hold {slots} in a row{edge}",
             )
+        elif slot_count > 1 and settings.window.spans_edge_of(day):
+            facts.problems.warn(f"appliances[{settings.name}]", settings.edge_warning(day, "no run can cross it"))
         return cls(settings.name, by_minute_kw.astype(float), cycle_kw.astype(float), starts)
 
     @property

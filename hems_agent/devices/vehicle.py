@@ -52,6 +52,10 @@ class Vehicle(Device):
     FIELD = "vehicles"
     max_kw: Floats
     energy_kwh: float
+    usual_kw: Floats
+    """What `max_kw` is on the weekdays on which it is due."""
+    next_night_slot: int
+    """Where a window spans the edge of the day, the slot at which it opens again."""
 
     @classmethod
     def build(cls, keys: "Keys", facts: DayFacts) -> list[Self]:
@@ -60,9 +64,9 @@ class Vehicle(Device):
     @classmethod
     def _of(cls, settings: VehicleSettings, facts: DayFacts) -> Self:
         key, day, problems = f"vehicles[{settings.name}]", facts.day, facts.problems
-        max_kw = np.where(settings.window.slots(day), settings.charger_kw, 0.0)
+        max_kw = np.where(settings.slots(day), settings.charger_kw, 0.0)
         most_kwh = float(max_kw.sum()) * day.slot_hours
-        need_kwh = facts.wishes.need_kwh.get(settings.name, settings.energy_kwh)
+        need_kwh = facts.wishes.need_kwh.get(settings.name, settings.energy_kwh) * settings.is_due_on(day)
         if need_kwh > most_kwh + 1e-9:
             cause = (
                 f"{settings.name} needs {need_kwh:g} kWh, but on {day.date} the whole slots of its window "
@@ -73,13 +77,11 @@ class Vehicle(Device):
             else:
                 problems.add(key, cause)
             need_kwh = most_kwh
-        if settings.window.spans_edge_of(day):
-            problems.warn(
-                key,
-                f"the window {settings.window} spans the edge of the planned day ({day.starts_at:%H:%M}), so the "
-                'charge is spread over two different nights; the operator can set day_starts_at = "12:00"',
-            )
-        return cls(settings.name, max_kw, need_kwh)
+        usual_kw, next_night_slot = np.where(settings.window.slots(day), settings.charger_kw, 0.0), day.slot_count
+        if max_kw[0] and settings.window.spans_edge_of(day):
+            problems.warn(key, settings.edge_warning(day, "the charge is spread over two different nights"))
+            next_night_slot -= int(max_kw[::-1].argmin())
+        return cls(settings.name, max_kw, need_kwh, usual_kw, next_night_slot)
 
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
         charging = model.add_draw(self.max_kw)
@@ -115,7 +117,7 @@ class Vehicle(Device):
 
     def reading_ranges(self) -> dict[str, tuple[float, float]]:
         plugged, need, power = self._reading_keys
-        return {plugged: (0, 1), need: (0, MAX_ENERGY_KWH), power: (0, 1.25 * float(self.max_kw.max()) + 0.5)}
+        return {plugged: (0, 1), need: (0, MAX_ENERGY_KWH), power: (0, 1.25 * float(self.usual_kw.max()) + 0.5)}
 
     def observe(self, progress: Progress, readings: Readings, moment: Moment) -> tuple[float | None, bool]:
         plugged, need_kwh, power_kw = (readings.get(key) for key in self._reading_keys)
@@ -127,7 +129,7 @@ class Vehicle(Device):
         is_away = _is_away(progress, moment)
         # Before its window a car may yet be driven, so what it needs then says little.
         if need_kwh is not None and not is_away and self.max_kw[moment.slot]:
-            closes = moment.slot + int(np.append(self.max_kw[moment.slot :], 0).argmin())
+            closes = self.next_night_slot if moment.slot < self.next_night_slot else len(self.max_kw)
             progress.update(wanted_kwh=progress["given_kwh"] + need_kwh, closes_slot=closes)
         return power_kw, is_away != was_away or abs(self._left_kwh(progress) - left_kwh) > _SURPRISE_KWH
 
@@ -153,15 +155,15 @@ class Vehicle(Device):
 
     def taken_out_of(self, load: PastDays, warnings: list[str]) -> PastDays:
         """A charge shows as nearly the charger's power on top of the day's usual load, inside the window."""
-        if not load or (charger_kw := self.max_kw.max()) < _LEAST_RECOGNISED_KW:
+        if not load or (charger_kw := self.usual_kw.max()) < _LEAST_RECOGNISED_KW:
             return load
         load_kw = np.array(list(load.values()))
         above_kw = np.nan_to_num(load_kw - max(np.nanmedian(load_kw), 0))
-        charging = (above_kw > 0.85 * charger_kw) & (self.max_kw > 0)
+        charging = (above_kw > 0.85 * charger_kw) & (self.usual_kw > 0)
         charging &= charging.sum(1, keepdims=True) * DAY_MINUTES / len(self.max_kw) >= _LEAST_RECOGNISED_MINUTES
         if charging.any(1).mean() < 0.25:
             return load
-        charging |= (np.roll(charging, 1, 1) | np.roll(charging, -1, 1)) & (self.max_kw > 0)  # its part-slots
+        charging |= (np.roll(charging, 1, 1) | np.roll(charging, -1, 1)) & (self.usual_kw > 0)  # its part-slots
         warnings.append(f"the history seems to include the charging of {self.name}, which is taken out of it")
         return dict(zip(load, load_kw - charging * np.clip(above_kw, 0, charger_kw), strict=True))
 

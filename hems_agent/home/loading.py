@@ -1,13 +1,13 @@
 """From a home's file and a day to the arrays that the planner works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from hems_agent.devices.device import DayFacts, Device
 from hems_agent.home.forecast import Hindsight, forecast_kw
-from hems_agent.home.settings import KINDS, HomeSettings
+from hems_agent.home.settings import KINDS, HomeSettings, check_cap
 from hems_agent.planner.household import Household
 from hems_agent.wishes.model import Wishes
 from interval_data.arrays import Floats
@@ -49,18 +49,38 @@ def build_household(
     facts = DayFacts(day, wishes or Wishes(), start_soc, problems)
     devices = [device for kind in KINDS for device in kind.build(settings, facts)]
     load_kw, pv_kw, net_metered = _FixedPower(day, folder, problems, hindsight).read(settings, devices)
+    max_import_kw = _cap_kw("max_import_kw", settings.max_import_kw, day, folder, problems)
+    max_export_kw = _cap_kw("max_export_kw", settings.max_export_kw, day, folder, problems)
     problems.raise_any()
     return Household(
         id=settings.id,
         day=day,
         load_kw=load_kw,
         pv_kw=pv_kw,
-        max_import_kw=np.full(day.slot_count, np.inf if settings.max_import_kw is None else settings.max_import_kw),
-        max_export_kw=np.full(day.slot_count, np.inf if settings.max_export_kw is None else settings.max_export_kw),
+        max_import_kw=max_import_kw,
+        max_export_kw=max_export_kw,
         devices=devices,
         net_metered=net_metered,
         warnings=problems.warnings,
     )
+
+
+def _cap_kw(key: str, series: Series | None, day: Day, folder: Path, problems: Problems) -> Floats:
+    """A cap holds at every minute, so a slot gets the lowest that a file gives within it."""
+    if series is not None:
+        with problems.at(key):
+            finest = replace(day, slot_minutes=5) if isinstance(series, SeriesFile) else day
+            found = values_on(series, finest, folder, "power")
+            for warning in found.warnings:
+                problems.warn(key, warning)
+            try:
+                check_cap(found.values.tolist())
+            except ValueError as error:
+                raise InputError(str(error)) from None
+            steps = day.slot_minutes // finest.slot_minutes
+            cap_kw: Floats = found.values[: day.slot_count * steps].reshape(-1, steps).min(1)
+            return cap_kw
+    return np.full(day.slot_count, np.inf)
 
 
 @dataclass(frozen=True)

@@ -3,23 +3,38 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator
 
 from hems_agent.devices import appliance, battery, pv, vehicle
 from hems_agent.devices.device import DeviceKeys
 from interval_data.problems import Problems
-from interval_data.series.values import Series
-from interval_data.settings.fields import Name, Settings, at_most
+from interval_data.series.values import Series, SeriesFile
+from interval_data.settings.fields import Name, Settings
 from interval_data.settings.toml_file import read_settings
 
-GridKw = Annotated[float, Field(ge=0), at_most(250, "kW", "watts")]
+MAX_CAP_KW = 250
+
+
+def check_cap(series: Series) -> Series:
+    """A file's values are checked when it is read."""
+    values_kw = [] if isinstance(series, SeriesFile) else series if isinstance(series, list) else [series]
+    if (least_kw := min(values_kw, default=0)) < 0:
+        raise ValueError(f"{least_kw:g} kW is below zero; a cap is positive in either direction")
+    if (most_kw := max(values_kw, default=0)) > MAX_CAP_KW:
+        raise ValueError(
+            f"{most_kw:g} kW is more than the {MAX_CAP_KW} allowed; if that is watts, write {most_kw / 1000:g}"
+        )
+    return series
+
+
+Cap = Annotated[Series, AfterValidator(check_cap)]
 
 
 class _OwnKeys(Settings):
     id: Name
     load_kw: Series
-    max_import_kw: GridKw | None = None
-    max_export_kw: GridKw | None = None
+    max_import_kw: Cap | None = None
+    max_export_kw: Cap | None = None
 
 
 class HomeSettings(appliance.Keys, vehicle.Keys, pv.Keys, battery.Keys, _OwnKeys):

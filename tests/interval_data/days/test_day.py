@@ -3,7 +3,7 @@ import datetime as dt
 import pytest
 
 from interval_data.days.day import Day, parse_date
-from interval_data.days.window import Window
+from interval_data.days.window import Window, Windows
 from interval_data.problems import InputError
 
 
@@ -61,7 +61,7 @@ def test_a_window_holds_the_slots_wholly_inside_it(text, date, slots):
 
 
 def test_a_night_spans_the_edge_unless_the_day_starts_at_noon():
-    night = Window.parse("22:00-06:00")
+    night = Windows.parse(["22:00-06:00"])
     assert (str(night), night.minutes) == ("22:00-06:00", 480)
     assert night.spans_edge_of(sydney("2024-01-15"))
     assert not night.spans_edge_of(sydney("2024-01-15", starts_at=12))
