@@ -3,6 +3,7 @@
     announcement  plan alone, keep that plan as the day's fallback, and offer it
     request       improve on an earlier offer, keep the result, and offer it
     commit        find the offer, check the bill, put it in force, and confirm
+    statement     check it against the home's own readings, keep it, and ask for the next
 
 A repeated message gets the same answer again. Whatever is sent has been stored first. A commit
 outranks the home's own plan, and of two commits for a day the newer one stands. Once the day has
@@ -19,9 +20,11 @@ from functools import cached_property
 
 import numpy as np
 
+from hems_agent.live.claiming import Claimant
 from hems_agent.live.moment import Pace
-from hems_agent.live.pilot import HouseholdOn, Pilot
+from hems_agent.live.pilot import HouseholdOn
 from hems_agent.live.reporting import Reporter
+from hems_agent.live.shadow import ShadowedPilot
 from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.household import Household, Plan
 from hems_agent.planner.step import Stepper
@@ -36,10 +39,10 @@ from protocol.messages import (
     Commit,
     Confirmation,
     Offer,
-    Presence,
     Refusal,
     RefusalReason,
     Request,
+    Statement,
     Terms,
     ToOperator,
     check_slot_count,
@@ -70,14 +73,20 @@ class Agent:
         self.neighbourhood, self.home_id, self.state = neighbourhood, home_id, state
         self._household_on = household_on
         self._planner: _Planner | None = None
-        self.pilot, self.reporter = Pilot(household_on, state, pace or Pace()), Reporter()
+        self.pilot, self.reporter = ShadowedPilot(household_on, state, pace or Pace()), Reporter()
+        self._claimant = Claimant(state)
 
     def tick(self, now: dt.datetime) -> list[Packet]:
-        """Live up to this moment, and report if that is due. Readings go to `pilot.read`."""
+        """Live up to this moment, and report or claim if that is due. Readings go to `pilot.read`."""
         self.pilot.steer(now)
         today = self.pilot.today
         report = self.reporter.report_if_due(today, measured=self.pilot.is_measured) if today else None
-        return [topics.pack(self.neighbourhood, self.home_id, Presence(online=True, report=report))] if report else []
+        due = self._claimant.due(now) + ([self._claimant.presence(report)] if report else [])
+        return [topics.pack(self.neighbourhood, self.home_id, presence) for presence in due]
+
+    def reconnected(self) -> None:
+        self.reporter.again()
+        self._claimant.again()
 
     def receive(self, packet: Packet, now: dt.datetime | None = None) -> list[Packet]:
         """Without `now`, as in a simulation, no day has begun."""
@@ -118,6 +127,9 @@ class Agent:
                 return self._on_request(message, now)
             case Commit():
                 return self._on_commit(message, now)
+            case Statement():
+                check_slot_count(message, len(message.metered_kw))
+                return self._claimant.on_statement(message)
         return None
 
     def _on_announcement(self, announcement: Announcement, now: dt.datetime | None) -> ToOperator:
@@ -150,7 +162,7 @@ class Agent:
         for warning in home.warnings:
             log.warning("%s", warning)
         alone = Schedule.alone(home, plan, tariff, announcement.negotiation)
-        alone.reports_wanted = announcement.reports_wanted
+        alone.reports_wanted, alone.claims_wanted = announcement.reports_wanted, announcement.claims_wanted
         in_force = self.state.schedules.get(day.date)
         same_day = [kept.opening for kept in self.state.offer_logs.values() if kept.opening.alone.date == day.date]
         is_newest = all(other.sequence <= announcement.sequence for other in same_day)

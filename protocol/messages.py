@@ -1,8 +1,8 @@
 """The messages of protocol version 1, and their one parser.
 
-Operator to home: `announcement`, `request`, `commit`. Home to operator: `offer`, `confirmation`,
-`refusal`, `presence`. A home sends net power per slot and nothing about its devices. Every message
-may be lost, repeated or late. Unknown fields are ignored, so that later releases can add some.
+Operator to home: `announcement`, `request`, `commit`, `statement`. Home to operator: `offer`,
+`confirmation`, `refusal`, `presence`. A home sends net power per slot and nothing about its devices.
+Every message may be lost, repeated or late. Unknown fields are ignored, so that later releases can add some.
 """
 
 import datetime as dt
@@ -15,12 +15,15 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from interval_data.arrays import Floats
 from interval_data.settings.fields import MAX_HOME_KW, MAX_PRICE, MAX_ROUNDS
 from protocol.calendar import Calendar
+from protocol.tariff import Basis
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_HOME_MESSAGE_BYTES = 16 * 1024
 MAX_SLOTS = 312
 REPORT_EVERY_S = 300
+CLAIM_DAYS = 7
+"""A claim counts until so many days after its date."""
 
 PerSlot = Field(min_length=1, max_length=MAX_SLOTS)
 HomeKw = Annotated[list[Annotated[float, Field(ge=-MAX_HOME_KW, le=MAX_HOME_KW)]], PerSlot]
@@ -31,6 +34,8 @@ Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
 Slot = Annotated[int, Field(ge=0, lt=MAX_SLOTS)]
 NegotiationId = Annotated[str, Field(pattern=r"^[0-9A-Za-z-]{1,64}$")]
 RefusalReason = Literal["unknown_negotiation", "cannot_plan", "unknown_offer", "wrong_terms", "too_late"]
+Scheme = Literal["global", "individual", "none"]
+Cents = Annotated[float, Field(ge=-1e15, le=1e15)]
 
 
 class BadMessage(Exception):
@@ -68,6 +73,7 @@ class Announcement(_InNegotiation):
         default=None, description="Renegotiates the rest of that negotiation's day. Answer with your plan in force."
     )
     reports_wanted: bool = Field(default=False, description="During the day, add a report to your presence.")
+    claims_wanted: bool = Field(default=False, description="After the day, add a claim, and ask for statements.")
 
 
 class Band(_Part):
@@ -93,7 +99,7 @@ class Request(_InNegotiation):
 class Terms(_Part):
     """What the home pays: its energy at these prices, less the credit."""
 
-    incentives: Literal["global", "individual", "none"]
+    incentives: Scheme
     net_kw: HomeKw
     import_price: Numbers
     feed_in_price: Numbers
@@ -111,6 +117,26 @@ class Commit(_InNegotiation):
     revises: NegotiationId | None = Field(
         default=None, description="The power changes, and that negotiation's terms stay."
     )
+
+
+class Statement(_Message):
+    """What a day that is over costs, by the meter. It is sent only to a home that asks for it."""
+
+    type: Literal["statement"] = "statement"
+    serial: int = Field(ge=1, description="Larger for a later statement. Of two for a date, the later one stands.")
+    date: dt.date
+    slot_minutes: Literal[5, 15, 30, 60]
+    provisional: bool = Field(description="Some meter data is still missing.")
+    claimed: bool = Field(description="Your claim was heard.")
+    basis: Basis
+    incentives: Scheme
+    metered_kw: Numbers
+    import_price: Numbers
+    feed_in_price: Numbers
+    credit: Cents
+    bill: Cents
+    alone_bill: Cents
+    wear: Cents = Field(description="The part of your claim's wear that is made good.")
 
 
 class Offer(_InNegotiation):
@@ -157,19 +183,39 @@ class Report(_Part):
         return np.array([*self.surprise_kw, *unknown][: len(self.net_kw)], dtype=float)
 
 
+class Claim(_Part):
+    """What the home drew on a day that is over, and what it would have drawn alone. Only the difference counts."""
+
+    date: dt.date
+    net_kw: HomeKw
+    alone_kw: HomeKw
+    wear: float = Field(default=0, ge=0, le=1e15, description="What the day cost it beyond energy, more than alone.")
+
+
 class Presence(_Message):
-    """A report travels here so that brokers which list the allowed topics need no change."""
+    """All else travels here so that brokers which list the allowed topics need no change."""
 
     type: Literal["presence"] = "presence"
     online: bool
     report: Report | None = None
+    claim: Claim | None = None
+    next_statement: int = Field(default=0, ge=0, lt=2**63, description="Asks for the first with this serial or more.")
 
 
-ToHome = Announcement | Request | Commit
+ToHome = Announcement | Request | Commit | Statement
 ToOperator = Offer | Confirmation | Refusal | Presence
 Message = ToHome | ToOperator
 _PARSER: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
-_ADDED_FIELDS = ("first_slot", "revises", "reports_wanted", "keeps_past", "report")
+_ADDED_FIELDS = (
+    "first_slot",
+    "revises",
+    "reports_wanted",
+    "keeps_past",
+    "report",
+    "claims_wanted",
+    "claim",
+    "next_statement",
+)
 
 
 def encode(message: Message) -> bytes:

@@ -1,10 +1,14 @@
 """The bill, (4) and (5). Both ends work it out the same way."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from interval_data.arrays import Floats
+
+Basis = Literal["claim", "commit", "absent", "claim_refused", "not_delivered", "named"]
+"""Where a statement takes the home's day alone from. With the last four it pays base prices."""
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,14 @@ from protocol import topics
 from protocol.topics import Packet
 
 _NO_WISHES = Wishes()
+# Commands in whole watts would put cents between a claim and the twin that it is checked against.
+_DIGITS = 9
 
 
 class LivingHome:
     plant: Plant
+    alone_plant: Plant
+    """A twin that follows the commands of the agent's life alone."""
 
     def __init__(self, neighbourhood: str, config: Path, pace: Pace, state_folder: Path | None = None) -> None:
         settings = load_home_settings(config)
@@ -41,11 +45,19 @@ class LivingHome:
 
     def begin(self, truth: Household) -> None:
         self.plant = Plant(truth, getattr(self, "plant", None))
+        self.alone_plant = Plant(truth, getattr(self, "alone_plant", None))
         self._commanding = [entity for entity in self._entities if entity.key in self.plant.command_keys]
 
     def commands(self, now: dt.datetime) -> Commands:
         self.agent.pilot.advance(now := now + self.clock_error)
-        return values_at(now, self._commanding, self.agent.state, _NO_WISHES)
+        return values_at(now, self._commanding, self.agent.state, _NO_WISHES, digits=_DIGITS)
+
+    def run(self, now: dt.datetime, seconds: float) -> None:
+        self.plant.run(self.commands(now), seconds)
+        alone = values_at(
+            now + self.clock_error, self._commanding, self.agent.pilot.alone_state, _NO_WISHES, digits=_DIGITS
+        )
+        self.alone_plant.run(alone, seconds)
 
     def sense(self, now: dt.datetime) -> list[Packet]:
         """One set of readings, and the agent's answer to them."""
@@ -82,7 +94,10 @@ class Homes:
 
     def run(self, now: dt.datetime, seconds: float) -> None:
         for home in self.by_id.values():
-            home.plant.run(home.commands(now), seconds)
+            home.run(now, seconds)
 
-    def lived(self) -> dict[str, Plan]:
-        return {name: home.plant.lived for name, home in self.by_id.items()}
+    def tick(self, now: dt.datetime) -> list[Packet]:
+        return [packet for home in self.by_id.values() for packet in home.agent.tick(now + home.clock_error)]
+
+    def lived(self, *, alone: bool = False) -> dict[str, Plan]:
+        return {name: (home.alone_plant if alone else home.plant).lived for name, home in self.by_id.items()}

@@ -14,6 +14,7 @@ import json
 
 from hems_agent.home.settings import KINDS, HomeSettings
 from hems_agent.home_assistant.entity import POWER, Entity, Present, slug
+from hems_agent.state.account import savings
 from hems_agent.state.store import AgentState
 from hems_agent.wishes.model import Wishes
 
@@ -22,6 +23,7 @@ UNKNOWN = "None"  # Home Assistant's payload for "no value"
 REPEAT_S, LAPSE_S = 30, 120
 """Every value that Home Assistant only reads is sent this often, and counts for this long."""
 _PRICE: dict[str, object] = {"unit_of_measurement": "c/kWh"}
+_CENTS: dict[str, object] = {"unit_of_measurement": "c"}
 _OF_EVERY_HOME = [
     Entity(
         "state",
@@ -36,9 +38,9 @@ _OF_EVERY_HOME = [
     Entity(
         "feed_in_price", "Feed-in price", "sensor", lambda p: p.in_slot(lambda s: (s.terms or s).feed_in_price), _PRICE
     ),
-    Entity(
-        "saving", "Saving", "sensor", lambda p: p.schedule.saving if p.schedule else None, {"unit_of_measurement": "c"}
-    ),
+    Entity("saving", "Saving", "sensor", lambda p: p.schedule.saving if p.schedule else None, _CENTS),
+    Entity("settled_saving", "Settled saving", "sensor", lambda p: (savings(p.accounts.values()) or [None])[0], _CENTS),
+    Entity("month_saving", "Month saving", "sensor", lambda p: (savings(p.accounts.values()) or [None])[-1], _CENTS),
     Entity("grid_power", "Grid power", "sensor", lambda p: p.in_slot(lambda s: s.plan.net_kw), POWER),
     Entity(
         "readings_state",
@@ -55,21 +57,27 @@ def entities_of(settings: HomeSettings) -> list[Entity]:
 
 
 def values_at(
-    now: dt.datetime, entities: list[Entity], state: AgentState, waiting: Wishes, *, measured: bool = False
+    now: dt.datetime,
+    entities: list[Entity],
+    state: AgentState,
+    waiting: Wishes,
+    *,
+    measured: bool = False,
+    digits: int = 3,
 ) -> dict[str, str]:
     """Each entity's payload, by its key."""
     schedule = state.schedule_at(now)
     coming = {
         date: each for date, each in state.schedules.items() if each is schedule or each.calendar.day().start > now
     }
-    present = Present(now, schedule, coming, state.journals, waiting, measured)
-    return {entity.key: _payload(entity.value(present)) for entity in entities}
+    present = Present(now, schedule, coming, state.journals, waiting, measured, state.accounts)
+    return {entity.key: _payload(entity.value(present), digits) for entity in entities}
 
 
-def _payload(value: str | float | bool | None) -> str:
+def _payload(value: str | float | bool | None, digits: int) -> str:
     if isinstance(value, bool):
         return "ON" if value else "OFF"
-    return UNKNOWN if value is None else value if isinstance(value, str) else f"{round(value, 3):z.10g}"
+    return UNKNOWN if value is None else value if isinstance(value, str) else f"{round(value, digits):z.10g}"
 
 
 class HomeTopics:

@@ -15,6 +15,7 @@ from hems_agent.wishes.model import Wishes
 from interval_data.problems import InputError
 
 if TYPE_CHECKING:
+    from hems_agent.state.account import Account
     from hems_agent.state.journal import Journal
     from hems_agent.state.schedule import Schedule
 
@@ -35,6 +36,7 @@ class Present:
     journals: dict[dt.date, Journal]
     waiting: Wishes
     measured: bool
+    accounts: dict[dt.date, Account]
 
     def progress(self, kind: type[Device], name: str = "") -> dict[dt.date, Progress]:
         return {date: journal.progress_of((kind.FIELD, name)) for date, journal in self.journals.items()}

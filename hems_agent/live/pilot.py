@@ -27,13 +27,18 @@ log = logging.getLogger(__name__)
 HouseholdOn = Callable[[Day, str | None], Household]
 """The home on a day: for a negotiation, for none, or as it is `IN_FORCE`. It may raise InputError."""
 IN_FORCE = "in force"
+_UNHEARD = logging.Logger("shadow", logging.CRITICAL)
 _RETRY_S = 60
 
 
 class Pilot:
-    def __init__(self, household_on: HouseholdOn, state: AgentState, pace: Pace) -> None:
+    def __init__(
+        self, household_on: HouseholdOn, state: AgentState, pace: Pace, shadow_of: "Pilot | None" = None
+    ) -> None:
+        """A shadow sees the other's load and PV, and leaves the warnings to it."""
         self._household_on, self._state, self._pace = household_on, state, pace
-        self._outlook, self._screen = Outlook(), Screen()
+        self._outlook: Outlook = shadow_of._outlook if shadow_of else Outlook()
+        self._screen, self._log = Screen(), _UNHEARD if shadow_of else log
         self.today: Today | None = None
         """None without a plan for the present, or if the home's file cannot be read."""
         self._unreadable: tuple[Schedule, float] | None = None
@@ -70,7 +75,7 @@ class Pilot:
         if self.today:
             self.today.replan_if_due()
             if self._was_measured and not self.is_measured:
-                log.warning("there is no fresh reading of the grid power, so the plan rests on the forecast")
+                self._log.warning("there is no fresh reading of the grid power, so the plan rests on the forecast")
             self._was_measured = self.is_measured
 
     def reload(self) -> None:
@@ -81,7 +86,7 @@ class Pilot:
 
     def clock_was_set(self, by_s: float, now: dt.datetime) -> None:
         """A job that is running keeps its real minutes, and nothing was commanded in the time that was skipped."""
-        log.warning("the clock jumped by %+.0f s", by_s)
+        self._log.warning("the clock jumped by %+.0f s", by_s)
         self._state.forget_journals_after(now)
         for journal in self._state.journals.values():
             journal.shift_instants(by_s)
@@ -116,7 +121,7 @@ class Pilot:
         try:
             home = self._household_on(day, IN_FORCE)
         except InputError as error:
-            log.error("following the stored plan as it is, since the home cannot be read: %s", error)
+            self._log.error("following the stored plan as it is, since the home cannot be read: %s", error)
             return
         self._unreadable, controls = None, schedule.plan.unname(day).controls
         home = replace(home, devices=[device for device in home.devices if device.id in controls])
@@ -129,7 +134,7 @@ class Pilot:
             for_a_while = {each.id: controls[each.id] for each in home.devices if not each.IS_JOB}
             recorder.live_until(min(journal.until_s + SAVE_EVERY_S / 2, at_s), for_a_while)
         recorder.live_until(at_s, None)
-        self.today = Today(schedule, recorder, self._state, self._pace)
+        self.today = Today(schedule, recorder, self._state, self._pace, self._log)
         self._state.keep_journal(journal)
 
     def _journal(self, day: Day) -> Journal:

@@ -17,7 +17,6 @@ from hems_agent.planner.cost import SlotCost
 from hems_agent.state.schedule import NamedPlan, Schedule
 from hems_agent.state.store import AgentState
 
-log = logging.getLogger(__name__)
 SAVE_EVERY_S = 300
 DEADBAND_KW = 0.2
 _AS_PLANNED_KW = 1e-3
@@ -26,17 +25,20 @@ _TIE_SHARE = 1e-3
 
 
 class Today:
-    def __init__(self, schedule: Schedule, recorder: Recorder, state: AgentState, pace: Pace) -> None:
+    def __init__(
+        self, schedule: Schedule, recorder: Recorder, state: AgentState, pace: Pace, log: logging.Logger
+    ) -> None:
         self.recorder, self.day, self._state, self._pace = recorder, recorder.home.day, state, pace
         self.schedule, self.plan = schedule, schedule.plan.unname(self.day)
         self._rest: Rest | None = None
         """What the plan was last fitted to, and the load and PV of that moment."""
         self._fixed_kw = (0.0, 0.0)
-        self._is_surprised = self._is_unsaved = False
+        self.is_surprised = self._is_unsaved = False
         self._commanded_kw: list[float] = []
         self._changed_at_s = -math.inf
         self._saved_at_s = recorder.journal.until_s
         self._switched: tuple[float, object] = (0, None)
+        self._log = log
         self._warned: set[str] = set()
 
     def live_until(self, at_s: float) -> None:
@@ -69,7 +71,7 @@ class Today:
 
     def observe(self, readings: Readings) -> None:
         settled = abs(self.recorder.journal.until_s - self._changed_at_s) >= self._pace.settle_s
-        self._is_surprised |= self.recorder.observe(readings, self.plan.controls, settled=settled)
+        self.is_surprised |= self.recorder.observe(readings, self.plan.controls, settled=settled)
 
     def replan_if_due(self) -> None:
         moment, last = self.recorder.moment, self._rest.moment if self._rest else None
@@ -79,7 +81,7 @@ class Today:
             drift_kw = sum(
                 abs(now - then) for now, then in zip(self.recorder.fixed_now_kw(), self._fixed_kw, strict=True)
             )
-            if self._is_surprised or drift_kw > DEADBAND_KW:
+            if self.is_surprised or drift_kw > DEADBAND_KW:
                 self._replan(jobs=False)
 
     def rest(self) -> Rest:
@@ -97,7 +99,7 @@ class Today:
 
     def _replan(self, *, jobs: bool) -> Rest:
         rest = self._rest = self.recorder.rest()
-        self._fixed_kw, self._is_surprised, slot = self.recorder.fixed_now_kw(), False, rest.moment.slot
+        self._fixed_kw, self.is_surprised, slot = self.recorder.fixed_now_kw(), False, rest.moment.slot
         plan = rest.fitted(self.plan)
         if np.abs(plan.net_kw - self.plan.net_kw)[slot:].max() > _AS_PLANNED_KW:
             # Moving jobs to match an agreement would undo what the operator chose them for. Alone, a job's best
@@ -110,7 +112,7 @@ class Today:
                 plan = rest.improve(plan, self._cost(slot), jobs=jobs)
         for warning in set(rest.warnings) - self._warned:
             self._warned.add(warning)
-            log.warning("%s", warning)
+            self._log.warning("%s", warning)
         warnings = self.schedule.warnings + [each for each in rest.warnings if each not in self.schedule.warnings]
         self.plan, self._is_unsaved = plan, True
         self.schedule = self.schedule.model_copy(update={"plan": NamedPlan.name(plan, self.day), "warnings": warnings})

@@ -102,7 +102,7 @@ class AgentProcess:
     def _live(self, now: dt.datetime) -> None:
         if self._reconnected.is_set():
             self._reconnected.clear()
-            self._agent.reporter.again()
+            self._agent.reconnected()
         for report in self._agent.tick(now):
             if self._link:
                 self._link.publish(report)

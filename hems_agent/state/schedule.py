@@ -70,6 +70,7 @@ class Schedule(BaseModel):
     revised_kw: list[float] | None = None
     """The power that the latest renegotiation agreed. The terms stay those of the day."""
     reports_wanted: bool = False
+    claims_wanted: bool = False
 
     @classmethod
     def alone(cls, home: Household, plan: Plan, tariff: Tariff, negotiation: str | None = None) -> "Schedule":

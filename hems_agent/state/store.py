@@ -3,6 +3,8 @@
     schedules/<date>.json          replaced atomically: at the announcement, at each commit, and as the day goes by
     offers/<negotiation>.jsonl     a header, then one short line for each new plan, synced before it is offered
     journals/<date>.json           replaced atomically: when a job starts, and every few minutes
+    accounts/<date>.json           the claim for a day that is over, and its latest statement
+    alone/                         the schedules and journals of the life that it would have had alone
     pv_forecast.json               the latest that was sent
 
 A line torn by a power cut was never offered, so it is skipped.
@@ -19,6 +21,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from hems_agent.planner.household import Plan
+from hems_agent.state.account import Account
 from hems_agent.state.journal import Journal, PvForecast
 from hems_agent.state.schedule import NamedPlan, Schedule
 
@@ -26,6 +29,7 @@ log = logging.getLogger(__name__)
 # Beyond these, those of the earliest dates go.
 KEPT_DAYS = 31
 KEPT_NEGOTIATIONS = 8
+KEPT_ACCOUNTS = 70
 Stored = TypeVar("Stored", bound=BaseModel)
 
 
@@ -52,12 +56,13 @@ class OfferLog:
 
 
 class AgentState:
-    def __init__(self, folder: Path | None = None) -> None:
+    def __init__(self, folder: Path | None = None, kept_days: int = KEPT_DAYS) -> None:
         """Without a folder nothing is written, which suits a simulation."""
-        self.folder = folder
+        self.folder, self._kept_days = folder, kept_days
         self.schedules: dict[dt.date, Schedule] = {}
         self.offer_logs: dict[str, OfferLog] = {}
         self.journals: dict[dt.date, Journal] = {}
+        self.accounts: dict[dt.date, Account] = {}
         self.pv_forecast: PvForecast | None = None
         if folder:
             self.reread_schedules()
@@ -65,6 +70,8 @@ class AgentState:
                 self._read_offers(path)
             journals = (_read(path, Journal) for path in _oldest_first(folder / "journals", "*.json"))
             self.journals = {each.calendar.date: each for each in journals if each}
+            accounts = (_read(path, Account) for path in _oldest_first(folder / "accounts", "*.json"))
+            self.accounts = {each.date: each for each in accounts if each}
             self.pv_forecast = _read(folder / "pv_forecast.json", PvForecast)
 
     def reread_schedules(self) -> None:
@@ -88,7 +95,7 @@ class AgentState:
         if self.folder:
             write_atomically(self.folder / "journals" / f"{today}.json", journal.model_dump_json())
         self.journals[today] = journal
-        if len(self.journals) > KEPT_DAYS:
+        if len(self.journals) > self._kept_days:
             self._forget_journal(min(self.journals.keys() - {today}))
 
     def forget_journals_after(self, moment: dt.datetime) -> None:
@@ -97,6 +104,14 @@ class AgentState:
         if len(later) < len(self.journals):
             for date in later:
                 self._forget_journal(date)
+
+    def keep_account(self, account: Account) -> None:
+        if self.folder:
+            write_atomically(self.folder / "accounts" / f"{account.date}.json", account.model_dump_json())
+        self.accounts[account.date] = account
+        for date in sorted(self.accounts.keys() - {account.date})[: 1 - KEPT_ACCOUNTS]:
+            del self.accounts[date]
+            self._delete(f"accounts/{date}.json")
 
     def keep_pv_forecast(self, forecast: PvForecast) -> None:
         if self.folder and forecast != self.pv_forecast:
@@ -108,7 +123,7 @@ class AgentState:
             write_atomically(self.folder / "schedules" / f"{schedule.date}.json", schedule.model_dump_json())
         self.schedules.pop(schedule.date, None)
         self.schedules[schedule.date] = schedule
-        for date in sorted(self.schedules.keys() - {schedule.date})[: 1 - KEPT_DAYS]:
+        for date in sorted(self.schedules.keys() - {schedule.date})[: 1 - self._kept_days]:
             del self.schedules[date]
             self._delete(f"schedules/{date}.json")
 
