@@ -6,7 +6,9 @@ import json
 from rich.console import Console
 from rich.table import Table
 
+from hems_agent.commands.chart import draw
 from hems_agent.home.settings import KINDS
+from hems_agent.state.journal import Journal
 from hems_agent.state.schedule import Schedule
 from interval_data.terminal import print_warnings
 
@@ -17,7 +19,7 @@ def print_json(schedule: Schedule) -> None:
     print_warnings(schedule.warnings)
 
 
-def print_schedule(schedule: Schedule) -> None:
+def print_schedule(schedule: Schedule, journal: Journal | None = None) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     source = "agreed with the operator" if schedule.terms else "the home's own plan"
     console.print(f"{schedule.date} ({schedule.calendar.time_zone}): {source}")
@@ -30,6 +32,9 @@ def print_schedule(schedule: Schedule) -> None:
     else:
         console.print(f"Bill {schedule.bill:.2f} c.")
     console.print(_slot_table(schedule))
+    console.print()
+    for line in draw(schedule, journal, console.width, ascii_only=console.options.ascii_only):
+        console.print(line, soft_wrap=True)
     for warning in schedule.warnings:
         console.print(f"warning: {warning}", soft_wrap=True)
 

@@ -22,11 +22,15 @@ def show(
     if not state_dir and not config:
         raise InputError("give --config or --state-dir, as for `hems-agent run`")
     folder = state_dir or state_folder(None, load_home_settings(config or Path()).id)
-    schedules = AgentState(folder).schedules
+    state = AgentState(folder)
+    schedules = state.schedules
     negotiated = [day for day, schedule in schedules.items() if schedule.negotiation] or list(schedules)
     if not negotiated:
-        raise InputError(f"{folder}: no plan is stored here; the agent has not taken part in a negotiation")
+        raise InputError(f"{folder}: no plan is stored here; the agent has neither negotiated nor planned a day")
     day: dt.date = parse_date(date) if date else negotiated[-1]
     if day not in schedules:
         raise InputError(f"{folder}: no plan for {day}; there are plans for {', '.join(map(str, sorted(schedules)))}")
-    (print_json if as_json else print_schedule)(schedules[day])
+    if as_json:
+        print_json(schedules[day])
+    else:
+        print_schedule(schedules[day], state.journals.get(day))

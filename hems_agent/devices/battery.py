@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -218,6 +218,13 @@ class Battery(Device):
     @classmethod
     def restore(cls, stored: list[float], day: Day) -> dict[str, Floats]:
         return {"": np.array(stored)}
+
+    @classmethod
+    def describe(cls, home: Household) -> dict[str, Any]:
+        if not (own := next(iter(home.of(cls)), None)):
+            return {}
+        ratings = own.ratings.model_dump(include={"capacity_kwh", "charge_efficiency", "discharge_efficiency"})
+        return {"battery": ratings | {"initial_kwh": own.initial_kwh}}
 
     @classmethod
     def columns(cls, stored: list[float], day: Day) -> dict[str, list[float] | list[str]]:
