@@ -22,7 +22,7 @@ import numpy as np
 
 from hems_agent.live.claiming import Claimant
 from hems_agent.live.moment import Pace
-from hems_agent.live.pilot import HouseholdOn
+from hems_agent.live.pilot import IN_FORCE, HouseholdOn
 from hems_agent.live.reporting import Reporter
 from hems_agent.live.shadow import ShadowedPilot
 from hems_agent.planner.cost import SlotCost
@@ -114,8 +114,14 @@ class Agent:
         same_time = known.same_times(day)
         base = last.base_tariff
         tariff = Tariff(base.import_price[same_time], base.feed_in_price[same_time], day.slot_hours)
-        self._follow(Schedule.alone(*self.pilot.cheapest(self._household_on(day, None), tariff, now), tariff), now)
+        self.plan_alone(day, tariff, now)
         log.warning("no operator was heard for %s; planned alone at the prices of %s", day.date, last.date)
+
+    def plan_alone(self, day: Day, tariff: Tariff, now: dt.datetime) -> Schedule:
+        """Put the cheapest plan in force. One that replaces another keeps its wishes, and leaves those that wait."""
+        home = self._household_on(day, IN_FORCE if self.state.schedule_at(now) else None)
+        self._follow(schedule := Schedule.alone(*self.pilot.cheapest(home, tariff, now), tariff), now)
+        return schedule
 
     def _answer(self, packet: Packet, now: dt.datetime | None) -> ToOperator | None:
         if now:

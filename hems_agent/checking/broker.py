@@ -43,6 +43,23 @@ def check_broker(broker: Broker, neighbourhood: str, home: str, now: dt.datetime
         yield Finding("failed", "broker", f"{broker}: this cannot be a host's name; correct --broker")
 
 
+def check_home_broker(broker: Broker) -> Finding:
+    try:
+        with closing(Probe(broker, MQTTProtocolVersion.MQTTv311)) as probe:
+            answer = probe.sign_in()
+    except ssl.SSLCertVerificationError as error:
+        remedy = "FEEDERPACT_HOME_BROKER_CA_FILE names a private CA"
+        return Finding("failed", "broker", f"the home's, {broker}: {error.verify_message.rstrip('.')}; {remedy}")
+    except OSError as error:
+        return Finding("failed", "broker", f"the home's, {broker}: {_explain(error, broker)}")
+    except ValueError:
+        return Finding("failed", "broker", f"{broker}: this cannot be a host's name; correct --home-broker")
+    if answer.is_failure:
+        remedy = "set FEEDERPACT_HOME_BROKER_USERNAME and FEEDERPACT_HOME_BROKER_PASSWORD_FILE"
+        return Finding("failed", "broker", f"the home's, {broker}, refused the sign-in ({answer}); {remedy}")
+    return Finding("ok", "broker", f"signed in at the home's, {broker}")
+
+
 def _session(broker: Broker, neighbourhood: str, home: str, now: dt.datetime) -> Iterator[Finding]:
     with closing(Probe(broker, MQTTProtocolVersion.MQTTv311)) as probe:
         if (answer := probe.sign_in()).is_failure:

@@ -1,6 +1,5 @@
 """`hems-agent init`: a commented home file to start from."""
 
-import json
 import os
 from importlib import resources
 from pathlib import Path
@@ -9,7 +8,12 @@ from typing import Annotated
 
 import typer
 
-from hems_agent.commands.local_zone import local_zone
+from hems_agent.commands.options import HomeAssistantUrl
+from hems_agent.home_assistant.api.dashboard import Dashboard, read_dashboard
+from hems_agent.home_assistant.api.session import Address, Declined, connected, understood
+from hems_agent.home_assistant.blueprints import add_blueprints
+from hems_agent.home_assistant.first_file import first_tables, quoted
+from hems_agent.tariff.local_zone import local_zone
 from interval_data.problems import InputError
 from interval_data.series.formats.directions import names_only_export
 from interval_data.series.loading import load
@@ -17,13 +21,23 @@ from interval_data.series.values import SeriesFile
 from interval_data.settings.fields import check_name
 from interval_data.terminal import print_warnings
 
+_TRIAL_PRICES = " --import-price 30,16:00-21:00=55 --feed-in-price 5"
+_NEEDED = {
+    "import_price": "no single price; unless you have an operator, fill in [tariff]",
+    "grid_kw": "no sensor of the grid's power; to follow the real day, name one as grid_kw",
+}
+
 
 def init(
     config: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path("home.toml"),
     home_id: Annotated[str, typer.Option("--id", metavar="ID", help="The operator's name for the home.")] = "home",
     meter: Annotated[Path | None, typer.Option(metavar="FILE", help="A meter download, for the load.")] = None,
+    home_assistant: HomeAssistantUrl = None,
 ) -> None:
-    """Write a commented home file. An existing file is never replaced."""
+    """Write a commented home file. An existing file is never replaced.
+
+    With --home-assistant it names the sensors of the energy dashboard, and the blueprints are added there.
+    """
     try:
         home_id = check_name(home_id)
     except ValueError as error:
@@ -31,18 +45,41 @@ def init(
     if meter and not meter.is_file():
         raise InputError(f"--meter: {meter}: no such file")
     series = SeriesFile(file=_seen_from(config.parent, meter)) if meter else None
+    dashboard, zone = _meet(Address.parse(home_assistant)) if home_assistant and not config.exists() else (None, None)
     template = Template(resources.files("hems_agent.home").joinpath("home.toml.in").read_text("utf-8"))
-    text = template.substitute(id=_quoted(home_id), load=f"{{ file = {_quoted(series.file)} }}" if series else "0.5")
+    text = template.substitute(id=quoted(home_id), load=f"{{ file = {quoted(series.file)} }}" if series else "0.5")
     config.parent.mkdir(parents=True, exist_ok=True)
     try:
         with config.open("x", encoding="utf-8") as file:
-            file.write(text)
+            file.write(text + first_tables(dashboard, zone or local_zone()))
     except FileExistsError:
         raise InputError(f"{config}: exists already; give another name with --config") from None
     if series:
         print_warnings([f"{config}: load_kw: {doubt}" for doubt in _doubts(series, config.parent)])
     print(f"Wrote {config}. Describe your devices in it, then try:")
-    print(f"  hems-agent plan --config {config} --import-price 30,16:00-21:00=55 --feed-in-price 5")
+    has_prices = dashboard and "import_price" in dashboard.prices
+    if dashboard:
+        print(f"  hems-agent check --config {config}")
+    print(f"  hems-agent plan --config {config}{'' if has_prices else _TRIAL_PRICES}")
+
+
+def _meet(address: Address) -> tuple[Dashboard, str]:
+    """The energy dashboard and the time zone."""
+    with connected(address) as session:
+        dashboard = read_dashboard(session)
+        with understood("its settings"):
+            zone = session.ask("get_config")["time_zone"]
+        try:
+            if added := add_blueprints(session):
+                print(f"Added blueprints to Home Assistant: {', '.join(added)}.")
+        except Declined as error:
+            print_warnings([f"{error}; with an administrator's token the blueprints are added"])
+    found = [*dashboard.prices, *dashboard.sensors]
+    print(f"Taken from the energy dashboard: {', '.join(found) or 'nothing'}.")
+    print_warnings([f"the energy dashboard has {what}" for key, what in _NEEDED.items() if key not in found])
+    if any(key.startswith("battery") for key in found):
+        print_warnings(["the energy dashboard has a battery; give its size and power in [battery]"])
+    return dashboard, zone
 
 
 def _seen_from(folder: Path, file: Path) -> str:
@@ -52,10 +89,6 @@ def _seen_from(folder: Path, file: Path) -> str:
     if not name.isprintable():
         raise InputError(f"--meter: {os.fsencode(name)!r} cannot be written in a settings file; rename it")
     return name
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)  # JSON's escapes are TOML's too
 
 
 def _doubts(series: SeriesFile, folder: Path) -> list[str]:

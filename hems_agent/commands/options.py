@@ -6,20 +6,32 @@ from typing import Annotated
 
 import typer
 
-from interval_data.problems import InputError
+from hems_agent.home_assistant.api.session import VARIABLE
+from interval_data.problems import InputError, Problems
 from interval_data.settings.fields import check_name
+from protocol.broker import Broker
 from protocol.topics import escape
 
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The home's TOML file.")]
 NeighbourhoodName = Annotated[
-    str,
+    str | None,
     typer.Option(
         "--neighbourhood", envvar="FEEDERPACT_NEIGHBOURHOOD", metavar="NAME", help="The operator's name for it."
     ),
 ]
 BrokerUrl = Annotated[
-    str,
-    typer.Option("--broker", envvar="FEEDERPACT_BROKER", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT."),
+    str | None,
+    typer.Option("--broker", envvar="FEEDERPACT_BROKER", metavar="URL", help="The operator's: mqtt[s]://HOST:PORT."),
+]
+HomeBrokerUrl = Annotated[
+    str | None,
+    typer.Option(envvar="FEEDERPACT_HOME_BROKER", metavar="URL", help="The home's own, for Home Assistant."),
+]
+HomeAssistantUrl = Annotated[
+    str | None,
+    typer.Option(
+        envvar=VARIABLE, metavar="URL", help=f"http[s]://HOST:PORT, to read sensors. Set {VARIABLE}_TOKEN_FILE too."
+    ),
 ]
 StateDir = Annotated[
     Path | None,
@@ -42,3 +54,10 @@ def neighbourhood_name(text: str) -> str:
         return check_name(text)
     except ValueError as error:
         raise InputError(f"--neighbourhood: {error}") from None
+
+
+def broker_at(option: str, url: str | None, env_prefix: str) -> Broker | None:
+    problems = Problems()
+    with problems.at(option):
+        return Broker.parse(url, env_prefix=env_prefix) if url else None
+    raise InputError(*problems.errors)

@@ -26,16 +26,20 @@ def _weekdays(value: object) -> tuple[int, ...]:
     return tuple(sorted({parse_weekday(text) for text in texts}))
 
 
+ClockWindows = Annotated[Windows, PlainValidator(lambda value: Windows.parse(_texts(value))), PlainSerializer(str)]
+Weekdays = Annotated[
+    tuple[int, ...] | None,
+    PlainValidator(_weekdays),
+    PlainSerializer(lambda days: days and [WEEKDAYS[number][:3] for number in days]),
+]
+
+
 class Windowed(Settings):
     """Something that has to happen inside its windows."""
 
     name: Name
-    window: Annotated[Windows, PlainValidator(lambda value: Windows.parse(_texts(value))), PlainSerializer(str)]
-    days: Annotated[
-        tuple[int, ...] | None,
-        PlainValidator(_weekdays),
-        PlainSerializer(lambda days: days and [WEEKDAYS[number][:3] for number in days]),
-    ] = None
+    window: ClockWindows
+    days: Weekdays = None
 
     @property
     def needed_minutes(self) -> float:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hems_agent.state.journal import Journal, PvForecast, Track
+from hems_agent.state.journal import Journal, PvForecast, Recorded, Track
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
-from interval_data.series.history import HISTORY_DAYS, PastDays
+from interval_data.series.history import HISTORY_DAYS, PastDays, days_before
 from interval_data.series.timeline import Timeline
 
 _HALF_LIFE_DAYS = 7
@@ -28,6 +28,15 @@ class Hindsight:
     pv_forecast: PvForecast | None = None
     files_end_at_the_day: bool = False
     """A backtest hides what the files hold of the planned day."""
+    recorded: Recorded | None = None
+
+    def recorded_days(self, key: str, day: Day) -> PastDays:
+        """Of `load_kw` or `pv_kw`. They stand in for a file."""
+        if not self.recorded:
+            return {}
+        power_kw = np.array(getattr(self.recorded, key), dtype=float)
+        edges_s = self.recorded.start_s + 3600.0 * np.arange(len(power_kw) + 1)
+        return days_before(Timeline(edges_s, power_kw, np.zeros(len(power_kw), dtype=bool)), day)
 
     def lived(self, day: Day) -> tuple[PastDays, PastDays]:
         """The load and the PV."""

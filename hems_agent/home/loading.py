@@ -128,7 +128,7 @@ class _FixedPower:
             power_kw, warnings = found.values, found.warnings
             exports = isinstance(series, SeriesFile) and power_kw.min() < 0
             if hindsight and not is_given:
-                from_file = past_days(series, day, folder)
+                from_file = past_days(series, day, folder) or hindsight.recorded_days(key, day)
                 if isinstance(series, SeriesFile):
                     cause = f"does not cover {day.date}, so that day is forecast from the average of earlier days"
                     warnings = [f"{series.file}: {cause}", *warnings]

@@ -7,6 +7,8 @@ from pydantic import AfterValidator
 
 from hems_agent.devices import appliance, battery, pv, vehicle
 from hems_agent.devices.device import DeviceKeys
+from hems_agent.home_assistant.api.settings import HomeAssistantSettings
+from hems_agent.tariff.settings import TariffSettings
 from interval_data.problems import Problems
 from interval_data.series.values import Series, SeriesFile
 from interval_data.settings.fields import Name, Settings
@@ -35,6 +37,12 @@ class _OwnKeys(Settings):
     load_kw: Series
     max_import_kw: Cap | None = None
     max_export_kw: Cap | None = None
+    tariff: TariffSettings | None = None
+    home_assistant: HomeAssistantSettings | None = None
+
+    @property
+    def names_sensors(self) -> bool:
+        return bool(self.home_assistant or (self.tariff and self.tariff.sensors))
 
 
 class HomeSettings(appliance.Keys, vehicle.Keys, pv.Keys, battery.Keys, _OwnKeys):

@@ -11,15 +11,12 @@ import queue
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
-from hems_agent.agent import Agent
-from hems_agent.home.settings import load_home_settings
+from hems_agent.home.settings import HomeSettings
 from hems_agent.home_assistant.entities import BIRTH_TOPIC, LAPSE_S, REPEAT_S, HomeTopics, entities_of, values_at
+from hems_agent.home_assistant.intake import Intake
 from hems_agent.home_assistant.readings import MAX_FORECAST_BYTES, MAX_READINGS_BYTES, read_pv_forecast, read_readings
-from hems_agent.service.watch import Watch
-from hems_agent.wishes.book import WishBook
-from hems_agent.wishes.model import Reading, Wishes
+from hems_agent.service.complaints import Complaints
 from interval_data.problems import InputError
 from protocol.broker import Broker
 from protocol.link import Link
@@ -31,14 +28,13 @@ _MAX_COMMAND_BYTES = 100
 
 
 class Bridge:
-    def __init__(self, config: Path, agent: Agent, broker: Broker, wishes: WishBook, wake: Callable[[], None]) -> None:
-        self._config, self._agent, self._wishes, self._wake = config, agent, wishes, wake
+    def __init__(self, settings: HomeSettings, broker: Broker, intake: Intake, wake: Callable[[], None]) -> None:
+        self._intake, self._agent, self._wishes, self._wake = intake, intake.agent, intake.wishes, wake
         self._repeated_at: dt.datetime | None = None
-        self._topics = topics = HomeTopics(agent.home_id)
-        self._file = Watch(config)
-        self._read_file()
+        self._topics = topics = HomeTopics(self._agent.home_id)
+        self.follow(settings)
         self._sent: dict[str, str | None] = {}
-        self._complaints: dict[str, str] = {}
+        self._complaints = Complaints(log)
         self._send_all = threading.Event()
         self._inbox: queue.Queue[Packet] = queue.Queue(_MAX_WAITING)
         self.link = Link(
@@ -57,12 +53,7 @@ class Bridge:
         )
 
     def listen(self, now: dt.datetime) -> None:
-        """Take in edits to the home's file, and the messages that have arrived."""
-        if self._file.changed():
-            try:
-                self._read_file()
-            except InputError as error:
-                log.error("Home Assistant keeps the devices that it had: %s", error)
+        """Take in the messages that have arrived."""
         for _ in range(self._inbox.qsize()):
             packet = self._inbox.get()
             if packet.topic.endswith("/set"):
@@ -95,8 +86,8 @@ class Bridge:
                 self.link.publish(Packet(topic, text.encode(), retain=True))
         self._sent = dict(wanted)
 
-    def _read_file(self) -> None:
-        self._entities = entities_of(load_home_settings(self._config))
+    def follow(self, settings: HomeSettings) -> None:
+        self._entities = entities_of(settings)
         self._discovery = {
             self._topics.config(entity.component, entity.key): self._topics.discovery(entity)
             for entity in self._entities
@@ -124,21 +115,14 @@ class Bridge:
     def _on_measurement(self, packet: Packet, now: dt.datetime) -> None:
         try:
             if packet.topic == self._topics.pv_forecast:
-                if (forecast := read_pv_forecast(packet.payload)) != self._agent.state.pv_forecast:
-                    self._agent.state.keep_pv_forecast(forecast)
-                    self._agent.pilot.reload()
+                self._intake.pv_forecast(read_pv_forecast(packet.payload), now)
             elif packet.retain:
                 raise InputError("it is retained, so its age is unknown; send it without retain")
             else:
-                readings = read_readings(packet.payload)
-                self._agent.pilot.read(readings, now)
-                if 0 <= (percent := readings.get("battery_percent", -1)) <= 100:
-                    self._wishes.add(Wishes(reading=Reading(soc=percent / 100, at=now)))
-            self._complaints.pop(packet.topic, None)
+                self._intake.readings(read_readings(packet.payload), now)
+            self._complaints.only(packet.topic)
         except InputError as error:
-            if self._complaints.get(packet.topic) != str(error):
-                log.warning("refused the message on %s: %s", packet.topic, error)
-            self._complaints[packet.topic] = str(error)
+            self._complaints.only(packet.topic, [f"refused the message on {packet.topic}: {error}"])
 
     def _enqueue(self, packet: Packet) -> None:
         if packet.topic in (BIRTH_TOPIC, self._topics.availability):

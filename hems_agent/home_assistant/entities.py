@@ -11,6 +11,8 @@ Each value has its own topic, so no template is needed and a device's name is ne
 
 import datetime as dt
 import json
+import re
+import unicodedata
 
 from hems_agent.home.settings import KINDS, HomeSettings
 from hems_agent.home_assistant.entity import POWER, Entity, Present, slug
@@ -101,6 +103,7 @@ class HomeTopics:
         message = {
             "name": entity.name,
             "unique_id": f"{self._node}_{entity.key}",
+            "default_entity_id": f"{entity.component}.{self._object_id(entity)}",
             "state_topic": self.value(entity.key),
             "availability_topic": self.availability,
             "qos": 1,
@@ -111,3 +114,17 @@ class HomeTopics:
             {"command_topic": self.command(entity.key)} if entity.wish else {"expire_after": LAPSE_S}
         )
         return json.dumps(message | command | entity.discovery)
+
+    def _object_id(self, entity: Entity) -> str:
+        """What Home Assistant would make of the names, were it not for the device's area, which it puts in front."""
+        home = _plain(self._home_id) or _plain(slug(self._home_id))
+        return f"feederpact_{home}_{_plain(entity.name) or _plain(entity.key)}"
+
+
+def _plain(name: str) -> str:
+    """Lower case, and without accents. Empty if it has letters that ASCII has no form of."""
+    letters = "".join(
+        each for each in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(each)
+    )
+    words = re.findall(r"[^\W_]+", letters)
+    return "_".join(words) if all(word.isascii() for word in words) else ""

@@ -9,9 +9,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from hems_agent.agent import Agent
-from hems_agent.home_assistant.bridge import Bridge
+from hems_agent.home_assistant.api.feed import ROUND_S
+from hems_agent.home_assistant.api.session import Address
 from hems_agent.home_assistant.separation import check_separate
 from hems_agent.planner.household import Household
+from hems_agent.service.home_side import HomeSide
 from hems_agent.service.watch import Watch
 from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
@@ -26,6 +28,7 @@ from protocol.topics import Packet
 
 log = logging.getLogger(__name__)
 _MAX_WAITING = 100
+_TICK_S = 0.5
 _JUMP_S = 30
 _RETRY_COVER = dt.timedelta(minutes=10)
 
@@ -41,10 +44,11 @@ class AgentProcess:
         clock: Callable[[], dt.datetime] = real_time,
         *,
         home_broker: Broker | None = None,
-        tick_s: float = 0.5,
+        home_assistant: Address | None = None,
+        tick_s: float = _TICK_S,
         steady_s: Callable[[], float] | None = None,
     ) -> None:
-        """Without `broker` there is no operator, and plans come from `hems-agent plan --state-dir`.
+        """Without `broker` there is no operator, and plans come from `[tariff]` or `hems-agent plan`.
 
         `steady_s` is a clock that is never set. Against it a jump of `clock` shows.
         """
@@ -58,15 +62,24 @@ class AgentProcess:
         self._reconnected = threading.Event()
         self._cover_failed_at: dt.datetime | None = None
         self._link = self._operator_link(broker) if broker else None
-        self._bridge = Bridge(config, self._agent, home_broker, self._wishes, self._wake) if home_broker else None
+        self._home = HomeSide(
+            config,
+            self._agent,
+            self._wishes,
+            self._wake,
+            broker=home_broker,
+            api=home_assistant,
+            has_operator=bool(broker),
+            round_s=ROUND_S * tick_s / _TICK_S,
+        )
         self._stored_plans = Watch(state.folder / "schedules") if state.folder and not broker else None
 
     def run(self, stop: threading.Event) -> None:
         with ExitStack() as stack:
-            for link in (self._link, self._bridge.link if self._bridge else None):
-                if link:
-                    link.start()
-                    stack.callback(link.stop)
+            if self._link:
+                self._link.start()
+                stack.callback(self._link.stop)
+            stack.enter_context(self._home.connected(self._clock()))
             # Never stop.wait(): it holds a lock that set(), in a signal handler on this thread, would wait for.
             while not stop.is_set():
                 self._step()
@@ -85,13 +98,13 @@ class AgentProcess:
         with _surviving():
             if packet:
                 self._answer(packet, now)
-            else:
+            elif not self._home.awaits_answers:
+                self._home.plan_if_due(now)
                 self._cover(now)
         with _surviving():
             self._live(now)
-        if self._bridge:
-            with _surviving():
-                self._bridge.show(now)
+        with _surviving():
+            self._home.show(now)
 
     def _notice_a_jump(self, now: dt.datetime) -> None:
         if self._steady_s:
@@ -115,9 +128,8 @@ class AgentProcess:
         if self._stored_plans and self._stored_plans.changed():
             self._agent.state.reread_schedules()
             self._wishes.reread()
-        if self._bridge:
-            self._bridge.listen(now)
-            self._wishes.save_reading(now)
+        if self._home.listen(now):
+            self._cover_failed_at = None  # the edit may have mended the file
 
     def _answer(self, packet: Packet, now: dt.datetime) -> None:
         assert self._link

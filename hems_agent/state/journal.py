@@ -69,3 +69,12 @@ class PvForecast(BaseModel):
     format: Literal[2] = 2
     starts_s: list[float]
     pv_kw: list[float]
+
+
+class Recorded(BaseModel):
+    """The fixed load and the PV that Home Assistant has recorded: each hour's mean, or None where it has a gap."""
+
+    format: Literal[2] = 2
+    start_s: float
+    load_kw: list[float | None]
+    pv_kw: list[float | None]

@@ -6,6 +6,7 @@
     accounts/<date>.json           the claim for a day that is over, and its latest statement
     alone/                         the schedules and journals of the life that it would have had alone
     pv_forecast.json               the latest that was sent
+    recorded.json                  the history that Home Assistant last gave
 
 A line torn by a power cut was never offered, so it is skipped.
 """
@@ -22,7 +23,7 @@ from pydantic import BaseModel, ValidationError
 
 from hems_agent.planner.household import Plan
 from hems_agent.state.account import Account
-from hems_agent.state.journal import Journal, PvForecast
+from hems_agent.state.journal import Journal, PvForecast, Recorded
 from hems_agent.state.schedule import NamedPlan, Schedule
 
 log = logging.getLogger(__name__)
@@ -64,6 +65,7 @@ class AgentState:
         self.journals: dict[dt.date, Journal] = {}
         self.accounts: dict[dt.date, Account] = {}
         self.pv_forecast: PvForecast | None = None
+        self.recorded: Recorded | None = None
         if folder:
             self.reread_schedules()
             for path in _oldest_first(folder / "offers", "*.jsonl"):
@@ -73,6 +75,7 @@ class AgentState:
             accounts = (_read(path, Account) for path in _oldest_first(folder / "accounts", "*.json"))
             self.accounts = {each.date: each for each in accounts if each}
             self.pv_forecast = _read(folder / "pv_forecast.json", PvForecast)
+            self.recorded = _read(folder / "recorded.json", Recorded)
 
     def reread_schedules(self) -> None:
         """Take in those that another program has written."""
@@ -117,6 +120,11 @@ class AgentState:
         if self.folder and forecast != self.pv_forecast:
             write_atomically(self.folder / "pv_forecast.json", forecast.model_dump_json())
         self.pv_forecast = forecast
+
+    def keep_recorded(self, recorded: Recorded) -> None:
+        if self.folder:
+            write_atomically(self.folder / "recorded.json", recorded.model_dump_json())
+        self.recorded = recorded
 
     def keep_schedule(self, schedule: Schedule) -> None:
         if self.folder:

@@ -88,7 +88,8 @@ class WishBook:
         else:
             known = self._entry(day.date, negotiation) if negotiation else None
         entry = known or self._new_entry(day, negotiation, settings.battery, state)
-        hindsight = Hindsight(state.journals.values(), state.pv_forecast, self._files_end_at_the_day)
+        recorded = state.recorded if settings.home_assistant else None
+        hindsight = Hindsight(state.journals.values(), state.pv_forecast, self._files_end_at_the_day, recorded)
         home = build_household(
             settings, day, config.parent, problems, hindsight=hindsight, wishes=entry.wishes, start_soc=entry.start_soc
         )

@@ -11,6 +11,7 @@ from interval_data.days.day import Day
 from interval_data.days.window import DAY_MINUTES
 from interval_data.series.loading import load
 from interval_data.series.series_file import SeriesFile
+from interval_data.series.timeline import Timeline
 
 HISTORY_DAYS = 28
 PastDays = dict[dt.date, Floats]
@@ -21,7 +22,10 @@ def past_days(series: object, day: Day, folder: Path) -> PastDays:
     """The last 28 days that a file holds before `day`. Any other series has none."""
     if not isinstance(series, SeriesFile):
         return {}
-    timeline = load(series, folder, day.time_zone, "power").timeline
+    return days_before(load(series, folder, day.time_zone, "power").timeline, day)
+
+
+def days_before(timeline: Timeline, day: Day) -> PastDays:
     edges_s, minutes, ordinals = history_slots(min(timeline.end_s, day.start_s), day)
     by_minute = np.full((ordinals[-1] - ordinals[0] + 1, DAY_MINUTES), np.nan)
     by_minute[ordinals - ordinals[0], minutes] = timeline.means(edges_s)

@@ -65,11 +65,13 @@ class Clock:
 
 
 @contextmanager
-def running(config, clock, operator_url=None, home_url=None):
+def running(config, clock, operator_url=None, home_url=None, api=None):
     """Yields the agent's state, which is kept beside its file."""
     operator, home = (Broker.parse(url) if url else None for url in (operator_url, home_url))
     state, stop = AgentState(config.parent / "state"), threading.Event()
-    process = AgentProcess(config, "home", "street", operator, state, clock, home_broker=home, tick_s=0.01)
+    process = AgentProcess(
+        config, "home", "street", operator, state, clock, home_broker=home, home_assistant=api, tick_s=0.01
+    )
     thread = threading.Thread(target=process.run, args=(stop,), daemon=True)
     thread.start()
     try:

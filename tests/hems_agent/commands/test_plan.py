@@ -9,21 +9,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
 from typer.testing import CliRunner
 
 from hems_agent.cli import app
-from hems_agent.commands.prices import prices_on
 from hems_agent.devices.battery import BatterySettings
 from hems_agent.home.settings import HomeSettings, load_home_settings
-from hems_agent.home_assistant.entities import entities_of
+from hems_agent.home_assistant.entities import HomeTopics, entities_of
 from hems_agent.state.store import AgentState
+from hems_agent.tariff.prices import prices_on
 from interval_data.days.day import Day
 from interval_data.problems import InputError
+from tests.support.core import TOKEN, Core
 from tests.support.household import DAY, Clock, HomeAssistant, running, write_home
 from tests.support.programs import run
 
-PAGE = (Path(__file__).parents[3] / "docs/home-assistant.md").read_text("utf-8")
+DOCS = Path(__file__).parents[3] / "docs"
+PAGE = (DOCS / "home-assistant.md").read_text("utf-8")
 LONG_DAY = Day(dt.date(2026, 4, 5), "Australia/Sydney", 60)
 
 
@@ -171,26 +172,28 @@ def test_a_plan_put_in_force_drives_home_assistant_with_no_operator(tmp_path, mo
         planned(options)
 
 
-def blocks(language):
-    return re.findall(rf"(?s)```{language}\n(.*?)```", PAGE)
-
-
-def test_the_pages_commands_settings_and_automations(monkeypatch):
-    started = []
+def test_the_pages_commands_and_entity_ids(monkeypatch, mosquitto):
+    started, now = [], dt.datetime.now(dt.UTC)
     monkeypatch.setattr("hems_agent.service.process.AgentProcess.run", lambda *_: started.append(True))
-    monkeypatch.setattr("hems_agent.service.process.check_separate", lambda *_: None)  # it would look the hosts up
     for name in ("start_logging", "stop_on_signal"):
         monkeypatch.setattr(f"hems_agent.commands.run.{name}", lambda: None)
-    for line in "".join(blocks("sh")).replace("\\\n", "").splitlines():
-        if line.startswith("hems-agent "):
-            assert agent(line.removeprefix("hems-agent ")).exit_code == 0, line
-        if line.startswith("hems-agent init"):
-            Path("home.toml").write_text("\n".join([Path("home.toml").read_text(), *blocks("toml")]))
-    assert len(started) == 2
+    monkeypatch.setenv("XDG_STATE_HOME", "state")
+    Path("ha.token").write_text(f"{TOKEN}\r\n")
+    Path("broker.password").write_text("word")
+    with Core().live_in(DAY.around(now)) as core:
+        page = PAGE.replace("http://homeassistant.local:8123", core.url)
+        page = page.replace("mqtt://homeassistant.local:1883", mosquitto.url)
+        for program, words in re.findall(r"(?m)^ *(export|hems-agent) (.*)", page):
+            assert ".local" not in words
+            if program == "export":
+                for word in words.split():
+                    monkeypatch.setenv(*word.split("="))
+            else:
+                assert agent(words).exit_code == 0, words
+    assert started
     entities = entities_of(load_home_settings(Path("home.toml")))
-    ids = {f"{each.component}.feederpact_home_{re.sub('[ -]', '_', each.name.lower())}" for each in entities}
-    assert set() < set(re.findall(r"\w+\.feederpact_\w+", PAGE)) <= ids
-    assert all({"triggers", "actions"} <= yaml.safe_load(block).keys() for block in blocks("yaml"))
+    ids = {json.loads(HomeTopics("home").discovery(each))["default_entity_id"] for each in entities}
+    assert set() < set(re.findall(r"\w+\.feederpact_\w+", PAGE + (DOCS / "home-entities.md").read_text())) <= ids
 
 
 def test_planning_a_day_again_keeps_what_has_started_and_uses_only_what_is_left(tmp_path):

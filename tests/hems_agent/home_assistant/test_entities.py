@@ -21,7 +21,7 @@ from protocol.broker import Broker
 from protocol.tariff import Tariff
 from tests.support.household import HOME, write_home
 
-COMMON = {"name", "unique_id", "state_topic", "availability_topic", "qos", "device", "origin"}
+COMMON = {"name", "unique_id", "default_entity_id", "state_topic", "availability_topic", "qos", "device", "origin"}
 # For each platform: the keys that it requires, and those of its optional ones that suit us.
 PLATFORMS = {
     "sensor": ({"state_topic"}, {"device_class", "unit_of_measurement", "options", "expire_after"}),
@@ -53,12 +53,17 @@ def test_discovery_keeps_home_assistants_rules_whatever_the_names():
         assert required <= config.keys() <= COMMON | required | optional
         assert all(re.fullmatch(r"[\w/-]+", config[key], re.ASCII) for key in config if key.endswith("_topic"))
         assert config["device"]["identifiers"]
+        assert re.fullmatch(rf"{entity.component}\.feederpact_12_flat(_[a-z0-9]+)+", config["default_entity_id"])
         assert ("options" in config) == (config.get("device_class") == "enum")
         if "device_class" in config:
             assert config.get("unit_of_measurement") == UNITS[config["device_class"]]
         if entity.component == "number":
             assert config["min"] == 0 < config["max"] and config["step"] >= 0.001
     assert {f"{name} run" for name in NAMES} <= {config["name"] for config in configs}
+    ids = {config["name"]: config["default_entity_id"] for config in configs}
+    assert ids['the "big" one run'] == "binary_sensor.feederpact_12_flat_the_big_one_run"
+    assert ids["Feed-in price"] == "sensor.feederpact_12_flat_feed_in_price"
+    assert ids["洗衣机 run"] != ids["烘干机 run"]
     for key in ("unique_id", "state_topic"):
         assert len({config[key] for config in configs}) == len(entities)
 

@@ -14,3 +14,9 @@ def local_zone() -> str | None:
         return check_zone(name)
     except ValueError:
         return None
+
+
+def zone_doubts(named_zone: str | None, remedy: str) -> list[str]:
+    """Servers and containers come on UTC, wherever they are."""
+    is_doubtful = not named_zone and local_zone() in ("UTC", "Etc/UTC")
+    return [f"windows and prices are in UTC, this machine's zone; {remedy} if the home's differs"] * is_doubtful

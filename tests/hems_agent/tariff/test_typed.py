@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from hems_agent.commands.prices import prices_on
+from hems_agent.tariff.prices import prices_on
 from interval_data.days.day import Day
 from interval_data.problems import InputError
 

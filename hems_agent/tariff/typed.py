@@ -1,4 +1,4 @@
-"""A tariff as it is typed on the command line, and its price in each slot of a day.
+"""Prices as they are typed on the command line or in one string, and their mean in each slot of a day.
 
 30                                    all day
 30,16:00-21:00=55,23:00-07:00=12      windows, and a bare number for the rest of the day
@@ -9,7 +9,6 @@ agile.csv                             a price file
 
 import re
 import tomllib
-from pathlib import Path
 
 import numpy as np
 from pydantic import ValidationError
@@ -18,31 +17,42 @@ from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.days.window import DAY_MINUTES, Window
 from interval_data.problems import InputError
-from interval_data.series.values import DayValues, NotCovered, SeriesFile, values_on
-from interval_data.settings.fields import MAX_PRICE
+from interval_data.series.values import SeriesFile
 
 _LIST_LENGTHS = (24, 48, 96, 288)
-_LIKELY_DOLLARS = 1.0
 # Not a file's name. Mistakes such as 4pm-9pm=55 and 30c count, so that the error is about them.
 _TYPED = r"(?i)[^a-z/\\]*|.*\d(:\d\d| ?[ap]m).*=.*|[\d.]+ ?[cp](/kwh)?"
 
 
-def prices_on(text: str, day: Day) -> DayValues:
+def file_in(text: str) -> SeriesFile | None:
+    """None if the text holds the prices themselves."""
     text = text.strip()
-    if text.startswith("{") or not re.fullmatch(_TYPED, text):
-        try:
-            found = values_on(_series_file(text), day, Path(), "price")
-        except NotCovered as error:
-            if not (other := error.covered):
-                raise
-            raise NotCovered(f"{error}; try --date {other.date} --day-starts-at {other.starts_at:%H:%M}") from None
-    else:
-        prices = _typed_prices(text, day)
-        small = 0 < np.abs(prices).max() < _LIKELY_DOLLARS
-        found = DayValues(prices, ["every price is below 1, but prices are in cents or pence per kWh"] * bool(small))
-    if np.abs(found.values).max() > MAX_PRICE:
-        raise InputError(f"a price may be at most {MAX_PRICE:,.0f}")
-    return found
+    return _series_file(text) if text.startswith("{") or not re.fullmatch(_TYPED, text) else None
+
+
+def listed_prices(prices: list[float], day: Day) -> Floats:
+    if len(prices) in _LIST_LENGTHS:
+        return _slot_means(np.repeat(prices, DAY_MINUTES // len(prices)), day)
+    if (minutes := day.slot_count * day.slot_minutes / len(prices)) in (5, 15, 30, 60):
+        # It is written for this very day, on which the clocks change.
+        return np.asarray(np.repeat(prices, int(minutes)).reshape(day.slot_count, -1).mean(1))
+    raise InputError(f"a list has 24, 48, 96 or 288 prices, not {len(prices)}; decimals take a point")
+
+
+def typed_prices(text: str, day: Day) -> Floats:
+    parts = text.strip().strip("[],").split(",")
+    bare = [_price(part) for part in parts if "=" not in part]
+    windows = [part for part in parts if "=" in part]
+    if len(bare) <= 1:
+        return _slot_means(_by_windows(windows, bare[0] if bare else np.nan), day)
+    if windows:
+        raise InputError("beside windows give one bare price, for the rest of the day; decimals take a point")
+    return listed_prices(bare, day)
+
+
+def _slot_means(by_minute: Floats, day: Day) -> Floats:
+    prices: Floats = by_minute[(day.minute_of_day[:, None] + np.arange(day.slot_minutes)) % DAY_MINUTES].mean(1)
+    return prices
 
 
 def _series_file(text: str) -> SeriesFile:
@@ -56,25 +66,6 @@ def _series_file(text: str) -> SeriesFile:
         raise InputError(
             *(f"{each['loc'][0]}: {each['msg'].removeprefix('Value error, ')}" for each in error.errors())
         ) from None
-
-
-def _typed_prices(text: str, day: Day) -> Floats:
-    parts = text.strip("[],").split(",")
-    bare = [_price(part) for part in parts if "=" not in part]
-    windows = [part for part in parts if "=" in part]
-    if len(bare) <= 1:
-        by_minute = _by_windows(windows, bare[0] if bare else np.nan)
-    elif windows:
-        raise InputError("beside windows give one bare price, for the rest of the day; decimals take a point")
-    elif len(bare) in _LIST_LENGTHS:
-        by_minute = np.repeat(bare, DAY_MINUTES // len(bare))
-    elif (minutes := day.slot_count * day.slot_minutes / len(bare)) in (5, 15, 30, 60):
-        # It is written for this very day, on which the clocks change.
-        return np.asarray(np.repeat(bare, int(minutes)).reshape(day.slot_count, -1).mean(1))
-    else:
-        raise InputError(f"a list has 24, 48, 96 or 288 prices, not {len(bare)}; decimals take a point")
-    prices: Floats = by_minute[(day.minute_of_day[:, None] + np.arange(day.slot_minutes)) % DAY_MINUTES].mean(1)
-    return prices
 
 
 def _by_windows(parts: list[str], rest: float) -> Floats:

@@ -1,0 +1,1 @@
+"""What the agent reads from Home Assistant itself, over its WebSocket API."""
