@@ -55,7 +55,21 @@ def nem12(days: int) -> Iterator[str]:
         yield from (f"300,{START + dt.timedelta(day):%Y%m%d},{values},A,,,," for day in range(days))
 
 
-LAYOUTS: list[Callable[[int], Iterator[str]]] = [plain, spreadsheet, home_assistant, nem12]
+def counters(days: int) -> Iterator[str]:
+    yield "time,Import kWh,Export kWh"
+    total_kwh = 1000.0
+    for start, kwh in readings(days):
+        total_kwh += kwh
+        yield f"{start:%Y-%m-%d %H:%M},{total_kwh:.3f},{total_kwh / 3:.3f}"
+
+
+def register_rows(days: int) -> Iterator[str]:
+    yield "Start,Register,Value,Unit"
+    for start, kwh in readings(days):
+        yield from (f"{start:%Y-%m-%d %H:%M},{register},{kwh:.3f},kWh" for register in ("Import", "Export"))
+
+
+LAYOUTS: list[Callable[[int], Iterator[str]]] = [plain, spreadsheet, home_assistant, nem12, counters, register_rows]
 
 
 def measure(path: Path) -> None:

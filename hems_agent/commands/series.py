@@ -24,8 +24,8 @@ _LISTED = 8
 
 
 def series(
-    file: Annotated[Path, typer.Argument(help="A meter download or price file: CSV, NEM12, gzip or zip.")],
-    column: Annotated[str | None, typer.Option(help="A column or meter, or import, export or net.")] = None,
+    file: Annotated[Path, typer.Argument(help="A meter download or price file: CSV, NEM12, xlsx, XML or zip.")],
+    column: Annotated[str | None, typer.Option(help="A column or meter, import, export, net, or A + B - C.")] = None,
     time_zone: Annotated[str | None, typer.Option(help="The zone of local stamps, and of the output.")] = None,
     unit: Annotated[str | None, typer.Option(help="W, kW, Wh, kWh, c/kWh, $/kWh or $/MWh.")] = None,
     stamps: Annotated[str | None, typer.Option(metavar="start|end", help="What a stamp marks.")] = None,

@@ -22,7 +22,7 @@ def read_records(path: Path, required: Sequence[str], numeric: Sequence[str]) ->
 
     The header is the row that has the `required` columns. An InputError names the line, but not the file.
     """
-    reader = RowReader(read_text(path, MAX_TABLE_BYTES))
+    reader = RowReader([read_text(path, MAX_TABLE_BYTES)])
     header, rows = _split_at_header(list(reader), required, numeric)
     numbers = "\n".join(cell for _, cells in rows for name, cell in zip(header, cells, strict=False) if name in numeric)
     try:

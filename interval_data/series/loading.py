@@ -4,22 +4,19 @@ import threading
 from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from interval_data.files.cells.archive import read_texts
+from interval_data.files.cells.archive import read_documents
 from interval_data.files.text import printable
 from interval_data.problems import InputError
-from interval_data.series.daylight import with_dark_nights
-from interval_data.series.formats.choice import Choices, Terms
+from interval_data.series.formats.choice import Choices
 from interval_data.series.formats.recognise import recognise
 from interval_data.series.formats.source import Source
-from interval_data.series.readings.channel import Findings, Request, channel_timeline
+from interval_data.series.readings.request import Findings, Request
+from interval_data.series.readings.total import total_timeline
 from interval_data.series.series_file import Quantity, SeriesFile, SolarFile
-from interval_data.series.timeline import Timeline, weighted_sum
+from interval_data.series.timeline import Timeline
 
 MAX_CACHED_BYTES = 400_000_000
 MAX_CACHED_FILES = 2048
@@ -52,11 +49,11 @@ def load(options: SeriesFile, folder: Path, default_zone: str, quantity: Quantit
         parsed = _parse(folder / options.file)
         key = (options, default_zone, quantity)
         if key not in parsed.series:
-            description, terms = parsed.choices.pick(options.column, quantity)
+            choice = parsed.choices.pick(options.column, quantity, solar=isinstance(options, SolarFile))
             findings = Findings(warnings=list(parsed.source.warnings))
-            timeline = _add_up(terms, Request(parsed.source, options, default_zone, quantity), findings)
+            timeline = total_timeline(choice, Request(parsed.source, options, default_zone, quantity), findings)
             findings.warnings = [printable(f"{options.file}: {line}") for line in dict.fromkeys(findings.warnings)]
-            parsed.series[key] = Loaded(timeline, parsed.source.format, description, findings)
+            parsed.series[key] = Loaded(timeline, parsed.source.format, choice.description, findings)
             parsed.size_bytes += timeline.edges_s.nbytes + timeline.values.nbytes
             _evict()
         return parsed.series[key]
@@ -85,12 +82,12 @@ def _parse(path: Path) -> _Parsed:
         real_path, version = path, None  # reading it will name the cause
     if real_path not in _cache or _cache[real_path].version != version:
         _cache.pop(real_path, None)
-        texts = read_texts(path)
+        documents = read_documents(path)
         try:
-            source, problems = recognise(texts), []
+            source, problems = recognise(documents), []
         except InputError as error:  # remembered too, or each of a thousand homes would parse it to fail again
             source, problems = Source("", []), error.problems
-        size_bytes = 2 * sum(map(len, texts.values()))
+        size_bytes = 2 * sum(document.size_bytes for document in documents)
         _cache[real_path] = _Parsed(version, source, Choices(source.channels), problems, size_bytes)
         _evict()
     _cache.move_to_end(real_path)
@@ -104,24 +101,3 @@ def _evict() -> None:
     total_bytes = sum(parsed.size_bytes for parsed in _cache.values())
     while len(_cache) > 1 and (total_bytes > MAX_CACHED_BYTES or len(_cache) > MAX_CACHED_FILES):
         total_bytes -= _cache.popitem(last=False)[1].size_bytes
-
-
-def _add_up(terms: Terms, request: Request, findings: Findings) -> Timeline:
-    weighted = []
-    for sign, channel in terms:
-        timeline = channel_timeline(channel, request, findings)
-        if sign < 0 and (timeline.values < 0).any() and not (timeline.values > 0).any():
-            sign = 1
-            findings.notes.append(f"{channel.name!r} is already negative, so it is added")
-        weighted.append((sign * request.options.scale, timeline))
-    total = weighted_sum(weighted, outside=0.0 if request.source.by_day else np.nan)
-    if np.isnan(total.values).all():
-        raise InputError("there is no time at which every chosen channel has data; set `column` to one of them")
-    for (_, channel), (_, timeline) in zip(terms, weighted, strict=True):
-        if timeline.start_s > total.start_s or timeline.end_s < total.end_s:
-            findings.warnings.append(
-                f"{channel.name!r} starts late or ends early, and counts as zero where it is absent"
-            )
-    if isinstance(request.options, SolarFile):
-        total = with_dark_nights(total, ZoneInfo(request.default_zone))
-    return replace(total, values=total.values + request.options.offset) if request.options.offset else total

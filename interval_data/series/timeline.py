@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
@@ -39,11 +38,11 @@ class Timeline:
         piece = np.searchsorted(self.edges_s, moments_s, "right") - 1
         return np.where((piece >= 0) & (piece < len(self.values)), self.values.take(piece, mode="clip"), outside)
 
-    def cut_at(self, cuts_s: Floats) -> "Timeline":
-        """A copy with more edges. Those outside it lengthen it by a gap."""
+    def cut_at(self, cuts_s: Floats, outside: float = np.nan) -> "Timeline":
+        """A copy with more edges. Those outside it lengthen it by `outside`."""
         edges_s = np.union1d(self.edges_s, cuts_s)
         estimated = replace(self, values=self.estimated.astype(float)).at(edges_s[:-1], 0) > 0
-        return Timeline(edges_s, self.at(edges_s[:-1], np.nan), estimated)
+        return Timeline(edges_s, self.at(edges_s[:-1], outside), estimated)
 
     def long_gaps(self, start_s: float = -np.inf, end_s: float = np.inf) -> list[Span]:
         """Those that touch the span, each at its full length."""
@@ -64,25 +63,35 @@ def _spans(edges_s: Floats, flags: Flags) -> list[Span]:
     return [(float(edges_s[first]), float(edges_s[end])) for first, end in _runs(flags)] if flags.any() else []
 
 
-def from_intervals(starts_s: Floats, ends_s: Floats, values: Floats, estimated: Flags, *, holds: bool) -> Timeline:
+def from_intervals(starts_s: Floats, lengths_s: Floats, values: Floats, estimated: Flags, *, holds: bool) -> Timeline:
     """Intervals in time order that do not overlap. Short gaps are bridged by a straight line between their sides.
 
-    A value that `holds`, such as a price, lasts until the next row instead.
+    A value that `holds`, such as a price, lasts until the next row instead. `values` may be changed in place.
     """
-    holes = np.flatnonzero(ends_s[:-1] < starts_s[1:]) + 1
-    edges_s = np.append(np.insert(starts_s, holes, ends_s[holes - 1]), ends_s[-1])
-    held = holds & (starts_s[holes] - ends_s[holes - 1] <= MAX_HELD_S)
-    values = np.insert(values, holes, np.where(held, values[holes - 1], np.nan))
-    estimated = np.insert(estimated, holes, held)
+    edges_s = np.append(starts_s[0], starts_s)
+    edges_s[1:] += lengths_s  # the ends, which are the next starts but for holes
+    holes = np.flatnonzero(edges_s[1:-1] < starts_s[1:]) + 1
+    hole_starts_s, edges_s[:-1] = edges_s[holes], starts_s
+    if len(holes):
+        held = holds & (starts_s[holes] - hole_starts_s <= MAX_HELD_S)
+        edges_s = np.insert(edges_s, holes, hole_starts_s)
+        values = np.insert(values, holes, np.where(held, values[holes - 1], np.nan))
+        estimated = np.insert(estimated, holes, held)
     missing = np.isnan(values)
     if missing.any() and not missing.all():
         short = np.zeros(len(values), dtype=bool)
         for first, end in _runs(missing):
             short[first:end] = edges_s[end] - edges_s[first] <= MAX_FILLED_GAP_S
-        middles_s = (edges_s[:-1] + edges_s[1:]) / 2
-        values[short] = np.interp(middles_s[short], middles_s[~missing], values[~missing])
-        estimated |= short
+        bridge((edges_s[:-1] + edges_s[1:]) / 2, values, short, ~missing)
+        estimated = estimated | short
     return trimmed(edges_s, values, estimated)
+
+
+def bridge(moments_s: Floats, values: Floats, gaps: Flags, known: Flags) -> None:
+    """Fills `gaps` along a straight line between the known values on their two sides."""
+    if gaps.any():
+        sides = known & ~(np.roll(known, 1) & np.roll(known, -1))
+        values[gaps] = np.interp(moments_s[gaps], moments_s[sides], values[sides])
 
 
 def trimmed(edges_s: Floats, values: Floats, estimated: Flags) -> Timeline:
@@ -97,9 +106,12 @@ def weighted_sum(terms: Sequence[tuple[float, Timeline]], outside: float) -> Tim
     if len(terms) == 1:
         weight, only = terms[0]
         return only if weight == 1 else Timeline(only.edges_s, only.values * weight + 0.0, only.estimated)
-    edges_s = reduce(np.union1d, (timeline.edges_s for _, timeline in terms))
+    edges_s = terms[0][1].edges_s
+    for _, timeline in terms:
+        edges_s = edges_s if np.array_equal(edges_s, timeline.edges_s) else np.union1d(edges_s, timeline.edges_s)
     values, estimated = np.zeros(len(edges_s) - 1), np.zeros(len(edges_s) - 1, dtype=bool)
     for weight, timeline in terms:
-        values += weight * timeline.at(edges_s[:-1], outside)
-        estimated |= replace(timeline, values=timeline.estimated.astype(float)).at(edges_s[:-1], 0) > 0
+        own = timeline if len(timeline.edges_s) == len(edges_s) else timeline.cut_at(edges_s, outside)
+        values += weight * own.values
+        estimated |= own.estimated
     return trimmed(edges_s, values, estimated)

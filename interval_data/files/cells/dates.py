@@ -10,26 +10,26 @@ from interval_data.problems import InputError
 DAY_SECONDS = 86400
 _EPOCH = dt.date(1970, 1, 1)
 _MONTH_NAMES = (
-    "jan",
-    "feb",
-    "mar mär mrz mrt",
-    "apr",
-    "may mai mei",
-    "jun",
-    "jul",
-    "aug",
-    "sep",
-    "oct okt",
+    "jan jän ene gen",
+    "feb fév fev",
+    "mar mär mrz mrt maa",
+    "apr avr abr",
+    "may mai mei maj mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aoû ago",
+    "sep set",
+    "oct okt ott out",
     "nov",
-    "dec dez",
+    "dec dez déc dic des",
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _NAMED = (
-    re.compile(r"(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/. ]*(?P<m>[a-zä]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)"),
-    re.compile(r"(?P<m>[a-zä]{3,9})[-/. ]*(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{4}|\d\d)"),
-    re.compile(r"(?P<y>\d{4})[-/ ](?P<m>[a-zä]{3,9})[-/ ](?P<d>\d{1,2})"),
+    re.compile(r"(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/. ]*(?P<m>[a-zäéû]{3,10})[-/., ]*(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<m>[a-zäéû]{3,10})[-/. ]*(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{4}|\d\d)"),
+    re.compile(r"(?P<y>\d{4})[-/ ](?P<m>[a-zäéû]{3,10})[-/ ](?P<d>\d{1,2})"),
 )
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -49,7 +49,8 @@ def date_readings(text: str) -> dict[str, int]:
             if len(third) == 4 or mark != "-":
                 del parts["ymd"]
     elif named := next(filter(None, (pattern.fullmatch(text) for pattern in _NAMED)), None):
-        parts = dict.fromkeys(_ORDER_NAMES, (named["y"], _MONTHS.get(named["m"][:3], 0), named["d"]))
+        month = _MONTHS.get(named["m"][:4]) or _MONTHS.get(named["m"][:3], 0)
+        parts = dict.fromkeys(_ORDER_NAMES, (named["y"], month, named["d"]))
     return {order: number for order, ymd in parts.items() if (number := _day_number(*ymd)) is not None}
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 MAX_MAGNITUDE = 1e13
-_MISSING = {"", "-", "--", "?", "na", "n/a", "nan", "null", "none", "missing", "unavailable", "unknown"}
+_MISSING = {"", "-", "--", "?", "na", "n/a", "n/e", "nan", "null", "none", "missing", "unavailable", "unknown"}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#+")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {
@@ -48,9 +48,10 @@ def split_suffix(cell: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (cell, "")
 
 
-def decimal_mark_of(own: list[str], others: Iterable[str], separator: str) -> str:
-    """The decimal mark of the cells in `own`, one a line. The rest of the file, `others`, is the second witness.
+def decimal_mark_of(own: Iterable[str], others: Iterable[str], separator: str) -> str:
+    """The decimal mark of the cells in `own`, one a line, which is gone through more than once.
 
+    The rest of the file, `others`, is the second witness.
     Raises ValueError with the first cell that could be read either way, if nothing settles it.
     """
     if separator == "," and not any("," in block for block in own):

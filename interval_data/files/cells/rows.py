@@ -4,18 +4,15 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
 from interval_data.problems import InputError
 
 MAX_LINES = 2_000_000
-MAX_LINE_LENGTH = 1_000_000
 MAX_COLUMNS = 20_000
-_BLOCK_LENGTH = 1 << 16
 _SAMPLE_LINES = 100
-_LINE_END = re.compile(r"\r\n?|\n")
 
 Row = tuple[int, list[str]]  # the line number, and the trimmed cells
 
@@ -47,10 +44,11 @@ class Batch:
 
 
 class RowReader:
-    def __init__(self, text: str) -> None:
-        if max(text.count("\n"), text.count("\r")) > MAX_LINES:
-            raise InputError(f"the file has more than the {MAX_LINES:,} lines allowed")
-        lines = chain.from_iterable(_blocks(text))
+    def __init__(self, blocks: Iterable[str]) -> None:
+        """Each block is of whole lines."""
+        blocks = iter(blocks)
+        text = next(blocks, "")
+        lines = chain.from_iterable(io.StringIO(block, newline=None) for block in chain([text], blocks))
         declared = re.match(r'"?sep=([,;\t|])"?[,;\t ]*[\r\n]', text, re.IGNORECASE)
         if declared:
             lines = chain([""], islice(lines, 1, None))
@@ -65,6 +63,8 @@ class RowReader:
         except csv.Error:
             cause = "a cell is far too long, or a quotation mark above is not closed"
             raise InputError(f"line {self._reader.line_num}: {cause}") from None
+        if self._reader.line_num > MAX_LINES:
+            raise InputError(f"the file has more than the {MAX_LINES:,} lines allowed")
         return Batch(before + 1, cells, self._reader.line_num - before, self.separator)
 
     def __iter__(self) -> Iterator[Row]:
@@ -72,20 +72,8 @@ class RowReader:
             yield from batch.rows()
 
 
-def _blocks(text: str) -> Iterator[io.StringIO]:
-    """The lines, a block at a time, since all at once would take several times the file's size."""
-    start = 0
-    while start < len(text):
-        line_end = _LINE_END.search(text, start + _BLOCK_LENGTH, start + _BLOCK_LENGTH + MAX_LINE_LENGTH)
-        end = line_end.end() if line_end else len(text)
-        if end - start > _BLOCK_LENGTH + MAX_LINE_LENGTH:
-            raise InputError(f"a line is longer than the {MAX_LINE_LENGTH:,} characters allowed")
-        yield io.StringIO(text[start:end], newline=None)
-        start = end
-
-
 def _separator(text: str) -> str:
-    lines = islice(filter(str.strip, chain.from_iterable(_blocks(text))), _SAMPLE_LINES)
+    lines = islice(filter(str.strip, io.StringIO(text, newline=None)), _SAMPLE_LINES)
     sample = [re.sub(r'"[^"]*"', "", line) for line in lines]
     counts = {mark: sum(mark in line for line in sample) for mark in ";\t|,"}
     # The comma comes last because it may be a decimal mark.
@@ -105,3 +93,15 @@ def check_width(row: Row, width: int) -> None:
 def words(name: str) -> str:
     """A name without its case and punctuation: "Home-1_Load " is "home 1 load"."""
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()))
+
+
+def plain_words(name: str) -> str:
+    """As `words`, for matching a vocabulary: without accents, and "HourUTC" is "hour utc"."""
+    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{3})(?=\d)", " ", name[:200])
+    letters = unicodedata.normalize("NFKD", apart.casefold().replace("ł", "l").replace("ø", "o").replace("æ", "ae"))
+    return words("".join(letter for letter in letters if not unicodedata.combining(letter)))
+
+
+def any_word(vocabulary: str) -> re.Pattern[str]:
+    """Matches any of some patterns, set apart by white space, as whole words. An underscore stands for a space."""
+    return re.compile(rf"\b(?:{'|'.join(vocabulary.split()).replace('_', ' ')})\b")

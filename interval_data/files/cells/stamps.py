@@ -3,30 +3,46 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from interval_data.arrays import Floats, Ints
+from interval_data.arrays import Flags, Floats, Ints, Rows, compact
 from interval_data.files.cells.dates import DAY_SECONDS, date_readings, day_numbers
 from interval_data.problems import InputError
 
 _MAX_LENGTH = 80
-_BATCH_ROWS = 16384
+_BATCH_ROWS = 4096
 _MAX_LAYOUTS = 64
-_TIME_BEGINS = re.compile(r"(?<=\d)[T_](?=\d)|,? +(?=\d\d?(?::|\.\d\d$| ?[AaPp][Mm]))|(?<=^\d{8}) ?(?=\d{4})")
+_TIME_BEGINS = re.compile(
+    r"(?<=\d)[T_](?=\d)|,? +(?:- )?(?=\d\d?(?::|h\d\d|\.\d\d$| ?[AaPp][Mm]))|(?<=^\d{8}) ?(?=\d{4})"
+)
 _TIME = re.compile(
-    r"(?:(\d\d?)(?:[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?|(\d\d)(\d\d)(\d\d)?) ?(?:([ap])\.?m\.?)?"
-    r" ?(?:(z|[a-z]{3,4})? ?(?:([-+−])(\d\d?):?(\d\d)?)?)(?:\[[\w/+-]+\])?"
+    r"(?:(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?|(\d\d)(\d\d)(\d\d)?) ?(?:([ap])\.?m\.?)?"
+    r"(?: uhr)? ?\(?(?:(z|[a-z]{3,4})? ?(?:([-+−])(\d\d?):?(\d\d)?)?)\)?(?:\[[\w/+-]+\])?"
 )
 _SECONDS = re.compile(r"\d\d?:\d\d:(\d\d(?:\.\d+)?)")
-_TIME_RANGE = re.compile(r"(\d\d?:\d\d(?: ?[ap]m)?)(?: [-–] | to |–)\d\d?:\d\d(?: ?[ap]m)?")
+_RANGE_MARK = re.compile(r"\s(?:[-–—~]|to|bis|tot)\s(?=\s*\w)|(?<=\d)[–~](?=\d)|/(?=\d{4}-\d\d-\d\dT)")
 # Only abbreviations that mean one offset the world over, or nearly so.
 _ZONE_HOURS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
+    **{
+        "z": 0,
+        "utc": 0,
+        "gmt": 0,
+        "wet": 0,
+        "west": 1,
+        "bst": 1,
+        "mez": 1,
+        "mesz": 2,
+        "cet": 1,
+        "cest": 2,
+        "eet": 2,
+        "eest": 3,
+    },
+    **{"edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
     **{"awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
 }
 _SERIAL_EPOCH_DAYS = 25569  # 1970-01-01, as spreadsheets count
@@ -39,9 +55,17 @@ class Stamps:
     wall_s: Floats  # seconds since 1970 on the writer's clock
     offset_s: Floats  # NaN where the stamp has none
     warnings: tuple[str, ...] = ()
+    zone: str | None = None  # that of the stamps without an offset, if the file names it
 
-    def take(self, rows: Ints) -> "Stamps":
-        return Stamps(self.wall_s[rows], self.offset_s[rows], self.warnings)
+    def take(self, rows: Rows | Ints | Flags) -> "Stamps":
+        return replace(self, wall_s=self.wall_s[rows], offset_s=compact(self.offset_s[rows]))
+
+    def moments_s(self) -> Floats:
+        """Unix time where there is an offset, and the wall clock elsewhere: good for ordering and comparing."""
+        known = ~np.isnan(self.offset_s)
+        if not self.offset_s.any(where=known):
+            return self.wall_s
+        return np.asarray(np.subtract(self.wall_s, self.offset_s, out=self.wall_s.copy(), where=known))
 
     @property
     def has_offsets(self) -> bool:
@@ -55,10 +79,8 @@ def zone_offset_s(abbreviation: str) -> float | None:
 
 @lru_cache(4096)
 def parse_time(text: str) -> tuple[float, float] | None:
-    """Seconds after midnight and the offset (or NaN). Of a range such as "00:00 - 00:30", its start."""
-    text = " ".join(text.lower().split())
-    span = _TIME_RANGE.fullmatch(text)
-    match = _TIME.fullmatch(span[1] if span else text or "0")
+    """Seconds after midnight and the offset (or NaN)."""
+    match = _TIME.fullmatch(" ".join(text.lower().split()) or "0")
     if not match:
         return None
     hour, minute = int(match[1] or match[4]), int(match[2] or match[5] or 0)
@@ -96,14 +118,24 @@ def counted_stamp(text: str) -> tuple[float, float] | None:
     return (seconds, 0.0) if 1e8 < seconds < 7e9 else None
 
 
+def range_mark(cell: str) -> str | None:
+    """What parts the start from the end, in a cell such as "2026-01-31 16:00 - 16:30"."""
+    found = _RANGE_MARK.search(cell, 6, 2 * _MAX_LENGTH)
+    if not found or (not split_stamp(cell[: found.start()])[1] and parse_time(cell[found.end() :])):
+        return None  # a date, a dash and a time
+    return found[0]
+
+
 def is_stamp(cell: str, may_be_number: bool) -> bool:
+    """A range counts."""
+    cell = cell.partition(mark)[0].strip() if (mark := range_mark(cell)) else cell
     if len(cell) > _MAX_LENGTH or (cell.isdigit() and not may_be_number):
         return False
     date, time = split_stamp(cell)
     return bool((may_be_number and counted_stamp(cell)) or (date_readings(date) and parse_time(time)))
 
 
-def parse_stamps(cells: Iterator[str], lines: Ints, date_order: str | None) -> Stamps:
+def parse_stamps(cells: Iterator[str], lines: Rows, date_order: str | None) -> Stamps:
     dates = _Dates()
     date_of_row, seconds, offset_s = np.empty(len(lines), dtype=np.int32), np.empty(len(lines)), np.empty(len(lines))
     for first in range(0, len(lines), _BATCH_ROWS):
@@ -115,8 +147,8 @@ def parse_stamps(cells: Iterator[str], lines: Ints, date_order: str | None) -> S
                 parsed = np.array([_parse_one(batch[row], lines[first + row], dates) for row in rows.tolist()])
             date_of_row[at], seconds[at], offset_s[at] = parsed.T
     days, warnings = day_numbers(list(dates.numbers), dates.lines, date_order)
-    seconds += np.array([*days, 0])[date_of_row] * DAY_SECONDS
-    return Stamps(seconds, offset_s, tuple(warnings))
+    seconds += (np.array([*days, 0.0]) * DAY_SECONDS)[date_of_row]
+    return Stamps(seconds, compact(offset_s), tuple(warnings))
 
 
 class _Dates:
@@ -133,9 +165,9 @@ class _Dates:
         return self.numbers[text]
 
 
-def _layouts(cells: list[str]) -> Iterator[tuple[Ints, Chars | None]]:
+def _layouts(cells: list[str]) -> Iterator[tuple[Rows, Chars | None]]:
     """Groups of cells that differ only in their digits, each with its characters; then any others."""
-    rest = np.arange(len(cells))
+    rest = np.arange(len(cells), dtype=np.int32)
     if max(map(len, cells)) <= _MAX_LENGTH and "".join(cells).isascii():
         chars = np.array(cells, dtype=bytes).view(np.uint8).reshape(len(cells), -1)
         shapes = _as_text(np.where(chars - ord("0") < 10, np.uint8(ord("0")), chars))
@@ -152,7 +184,7 @@ def _as_text(chars: Chars) -> NDArray[np.bytes_]:
     return np.ascontiguousarray(chars).view(f"S{chars.shape[1]}").ravel()
 
 
-def _parse_alike(chars: Chars, lines: Ints, dates: _Dates) -> Floats | None:
+def _parse_alike(chars: Chars, lines: Rows, dates: _Dates) -> Floats | None:
     """As `_parse_one` for each row. Each distinct date and minute is parsed once, so years of rows are quick."""
     example = _as_text(chars[:1])[0].decode()
     date, time = split_stamp(example)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from interval_data.arrays import Floats
+from interval_data.arrays import Floats, compact
 from interval_data.files.cells.dates import DAY_SECONDS, date_readings
 from interval_data.files.cells.numbers import MAX_MAGNITUDE, parse_number
 from interval_data.files.cells.rows import Row
@@ -39,16 +39,16 @@ class _Stream:
 
     def read(self, _: SeriesFile) -> Readings:
         counts = [len(day.energy_kwh) for day in self.days.values()]
-        starts = [
-            (number + np.arange(count) / count) * DAY_SECONDS for number, count in zip(self.days, counts, strict=True)
-        ]
-        wall_s = np.concatenate(starts).round()
+        lengths_s = compact(np.repeat(DAY_SECONDS / np.array(counts), counts))
+        wall_s = np.cumsum(lengths_s)  # as if the days followed each other
+        wall_s -= lengths_s
+        wall_s += np.repeat((np.array(list(self.days)) - np.arange(len(counts))) * DAY_SECONDS, counts)
         return Readings(
-            Stamps(wall_s, np.full(len(wall_s), 10 * 3600.0)),
+            Stamps(wall_s, np.broadcast_to(10 * 3600.0, len(wall_s))),
             np.concatenate([day.energy_kwh for day in self.days.values()]),
-            np.repeat([day.line for day in self.days.values()], counts),
+            np.repeat(np.array([day.line for day in self.days.values()], dtype=np.int32), counts),
             "start",
-            np.repeat(DAY_SECONDS / np.array(counts), counts),
+            lengths_s,
         )
 
 

@@ -1,15 +1,16 @@
 """Cumulative energy counters: recognising one, and taking power from it despite resets and glitches."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from interval_data.arrays import Flags, Floats
-from interval_data.files.cells.rows import words
+from interval_data.files.cells.rows import plain_words
 from interval_data.problems import InputError
+from interval_data.series.formats import vocabulary
+from interval_data.series.formats.source import Readings
 from interval_data.series.readings.intervals import usual_step_s
-from interval_data.series.timeline import Timeline, trimmed
+from interval_data.series.timeline import Timeline, bridge, trimmed
 from interval_data.settings.fields import MAX_HOME_KW
 
 MAX_SPREAD_GAP_S = 12 * 3600
@@ -17,7 +18,6 @@ _IDLE_KWH = 1.0  # a rise this small is no mystery however long it took, and a f
 _HOME_KW = 50.0  # more than a home draws
 _LEAP = 20  # times the usual rise
 _GLITCH_READINGS = 12
-_COUNTER_WORDS = re.compile(r"\b(cumulative|counter|reading|register|lifetime|index|zählerstand|meterstand)\b")
 
 
 @dataclass(frozen=True)
@@ -26,47 +26,61 @@ class Counted:
     notes: list[str]
 
 
+def names_counter(name: str) -> bool:
+    return bool(vocabulary.COUNTER.search(plain_words(name)))
+
+
+def in_time_order(readings: Readings) -> Floats:
+    """The values that are known."""
+    moments_s, values = readings.stamps.moments_s(), readings.values
+    if (moments_s[1:] < moments_s[:-1]).any():
+        values = values[np.argsort(moments_s, kind="stable")]
+    return values[~np.isnan(values)] if np.isnan(values).any() else values
+
+
+def rises_and_falls(values: Floats) -> tuple[int, int]:
+    return int((values[1:] > values[:-1]).sum()), int((values[1:] < values[:-1]).sum())
+
+
 def looks_cumulative(name: str, energy_kwh: Floats, step_s: float) -> tuple[bool, bool]:
     """Whether values in time order are a counter's, and whether that is beyond doubt."""
-    energy_kwh = energy_kwh[~np.isnan(energy_kwh)]
-    changes = np.diff(energy_kwh)
-    rises, falls = changes[changes > 0], int((changes < 0).sum())
-    if len(rises) < 2 * falls or not energy_kwh.any() or (energy_kwh < 0).any():
+    rises, falls = rises_and_falls(energy_kwh)
+    if rises < 2 * falls or not energy_kwh.any() or (energy_kwh < 0).any():
         return False, True
     level_kwh = float(np.median(energy_kwh))
     too_much = level_kwh * 3600 / step_s > _HOME_KW
-    if not len(rises):
+    if not rises:
         return too_much, not too_much
-    if _COUNTER_WORDS.search(words(name)) or (
-        too_much and len(rises) >= 3 * falls and np.median(rises) < level_kwh / 20
-    ):
+    if names_counter(name) or (too_much and rises >= 3 * falls and _usual_rise_kwh(energy_kwh) < level_kwh / 20):
         return True, True
-    if len(rises) < max(8 * falls, 3):
+    if rises < max(8 * falls, 3):
         return False, True
-    return len(rises) >= 12, False
+    return rises >= 12, False
 
 
 def counter_timeline(moments_s: Floats, counter_kwh: Floats) -> Counted:
-    known = ~np.isnan(counter_kwh)
-    sound = _sound_readings(counter_kwh[known])
-    moments_s, counter_kwh = moments_s[known][sound], counter_kwh[known][sound]
+    if not (known := ~np.isnan(counter_kwh)).all():
+        moments_s, counter_kwh = moments_s[known], counter_kwh[known]
+    if not (sound := _sound_readings(counter_kwh)).all():
+        moments_s, counter_kwh = moments_s[sound], counter_kwh[sound]
     if len(moments_s) < 2:
         raise InputError("a counter needs at least two readings that do not fall")
-    steps_s, rises_kwh = np.diff(moments_s), np.diff(counter_kwh)
+    leap_kwh = _LEAP * _usual_rise_kwh(counter_kwh)
+    steps_s = np.diff(moments_s)
+    usual_s, regular = usual_step_s(steps_s)
+    gaps, is_long = steps_s > 1.5 * (usual_s if regular else max(usual_s, 3600)), steps_s > MAX_SPREAD_GAP_S
+    rises_kwh = np.diff(counter_kwh)
     # After a reset the counter shows what was used since. After a swap of meters it shows anything.
     resets = rises_kwh < 0
-    leap_kwh = _LEAP * _usual_rise_kwh(counter_kwh)
     rises_kwh[resets] = counter_kwh[1:][resets]
-    power_kw = rises_kwh * 3600 / steps_s
-    swaps = (power_kw > np.where(resets, _HOME_KW, MAX_HOME_KW)) & (rises_kwh > max(leap_kwh, _IDLE_KWH))
-    swaps |= resets & ((counter_kwh[1:] > 0.9 * counter_kwh[:-1]) | (counter_kwh[1:] < 0))
+    power_kw = np.divide(rises_kwh, steps_s, out=steps_s)
+    power_kw *= 3600
+    swaps = ((power_kw > MAX_HOME_KW) | (resets & (power_kw > _HOME_KW))) & (rises_kwh > max(leap_kwh, _IDLE_KWH))
+    swaps[resets] |= (rises_kwh[resets] > 0.9 * counter_kwh[:-1][resets]) | (rises_kwh[resets] < 0)
     if swaps.all():
         raise InputError("the counter only falls or leaps; if these are not running totals, set `cumulative` to false")
-    power_kw[swaps] = np.interp(moments_s[:-1][swaps], moments_s[:-1][~swaps], power_kw[~swaps])
-
-    usual_s, regular = usual_step_s(steps_s)
-    gaps = steps_s > 1.5 * (usual_s if regular else max(usual_s, 3600))
-    long = gaps & (steps_s > MAX_SPREAD_GAP_S) & ((rises_kwh > _IDLE_KWH) | resets)
+    bridge(moments_s[:-1], power_kw, swaps, ~swaps)
+    long = gaps & is_long & ((rises_kwh > _IDLE_KWH) | resets)
     power_kw[long] = np.nan
     notes = []
     if (resets | swaps).any():
@@ -80,7 +94,7 @@ def counter_timeline(moments_s: Floats, counter_kwh: Floats) -> Counted:
 
 def _usual_rise_kwh(counter_kwh: Floats) -> float:
     changes = np.diff(counter_kwh)
-    return float(np.median(changes[changes > 0])) if (changes > 0).any() else 0.0
+    return float(np.median(changes[changes > 0], overwrite_input=True)) if (changes > 0).any() else 0.0
 
 
 def _sound_readings(counter_kwh: Floats) -> Flags:

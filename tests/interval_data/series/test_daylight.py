@@ -5,6 +5,7 @@ from pydantic import TypeAdapter
 from pytest import approx
 
 from interval_data.days.day import Day
+from interval_data.problems import InputError
 from interval_data.series.values import NotCovered, SolarSeries, values_on
 
 SUN_KW = [0] * 7 + [0.2, 1, 2, 3, 4, 4, 3, 2, 1, 0.3] + [0] * 7
@@ -27,3 +28,14 @@ def test_pv_that_is_missing_at_night_is_zero(files, date):
 def test_pv_that_is_missing_by_day_is_a_gap(files, hours):
     with pytest.raises(NotCovered):
         pv_on(files, 15, {14: range(7, 17), 15: hours, 16: range(7, 17)})
+
+
+def test_pv_is_the_generation_beside_other_columns_but_never_a_net(files):
+    def read(header):
+        files.write([f"start,{header}", *(f"2024-01-15T{hour:02}:00Z,9,{kw}" for hour, kw in enumerate(SUN_KW))])
+        series = TypeAdapter(SolarSeries).validate_python({"file": files.name})
+        return values_on(series, Day(dt.date(2024, 1, 15), "UTC", 60), files.folder, "power").values
+
+    assert read("heater,yield") == approx(SUN_KW)
+    with pytest.raises(InputError, match="`column`"):
+        read("consumption,generation")

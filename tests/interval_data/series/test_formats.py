@@ -1,14 +1,13 @@
 """Published layouts, each in a small file of the same form."""
 
 import gzip
-import io
-import zipfile
 
 import pytest
 from pytest import approx
 
 from interval_data.files.cells import archive, rows
 from interval_data.series.values import column_names
+from tests.support.downloads import zipped
 
 BRISBANE = "Australia/Brisbane"
 SHAPE = [slot * 5 % 7 / 10 for slot in range(48)]
@@ -22,14 +21,6 @@ def cells(values):
 
 def nem12(suffix, values, nmi="NMI1", unit="kWh", date="20240115", tail="A,,,20240116000000,"):
     return [f"200,{nmi},E1B1,1,{suffix},N1,M1,{unit},{1440 // len(values)},", f"300,{date},{cells(values)},{tail}"]
-
-
-def zipped(members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as file:
-        for name, text in members.items():
-            file.writestr(name, text)
-    return content.getvalue()
 
 
 SOLAR_HOME = [

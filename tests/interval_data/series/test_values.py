@@ -123,8 +123,8 @@ def test_covered_dates_are_whole_days(files, first, end):
 
 
 def test_a_file_is_parsed_once_until_it_changes_or_is_crowded_out(files, monkeypatch):
-    reads, read_texts = [], loading.read_texts
-    monkeypatch.setattr(loading, "read_texts", lambda path: reads.append(path.name) or read_texts(path))
+    reads, read = [], loading.read_documents
+    monkeypatch.setattr(loading, "read_documents", lambda path: reads.append(path.name) or read(path))
     monkeypatch.setattr(loading, "MAX_CACHED_FILES", 1)
     text = "start,a,b\n2024-01-15T00:00Z,1,2\n2024-01-15T12:00Z,1,2\n"
     files.write(text, "x.csv").day(column="a").values[:] = 9  # a caller's changes stay its own

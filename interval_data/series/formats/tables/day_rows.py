@@ -5,16 +5,17 @@ from functools import cache, partial
 
 import numpy as np
 
-from interval_data.arrays import Ints
+from interval_data.arrays import Rows, compact
 from interval_data.files.cells.dates import DAY_SECONDS
 from interval_data.files.cells.rows import words
 from interval_data.files.cells.sheet import Sheet
 from interval_data.files.cells.stamps import Stamps, parse_stamps, parse_time, split_stamp
-from interval_data.files.cells.units import KWH, Unit, find_unit, without_unit
+from interval_data.files.cells.units import KWH, find_unit, units_in, without_unit
 from interval_data.problems import InputError
-from interval_data.series.formats.directions import directions
-from interval_data.series.formats.keys import CHANNEL_NAMES, METER_NAMES, UNIT_NAMES, find_column
 from interval_data.series.formats.source import Channel, Direction, Readings, Source
+from interval_data.series.formats.tables.keys import find_column, split_rows, unit_columns
+from interval_data.series.formats.tables.value_columns import constant_unit, holds_numbers, is_label
+from interval_data.series.formats.vocabulary import CHANNEL_NAMES
 from interval_data.series.series_file import SeriesFile
 
 _AUSGRID: dict[str, Direction] = {"GC": "import", "CL": "import", "GG": "export"}
@@ -47,49 +48,40 @@ def read_day_rows(sheet: Sheet, labels: dict[int, float]) -> Source:
     starts_s = np.array(list(labels.values()))
     if not (np.diff(starts_s) == step_s).all() or starts_s[0] not in (0, step_s):
         raise InputError(f"the header's {len(labels)} times of day do not divide a whole day evenly; is one missing?")
-    meter_at, channel_at = find_column(sheet, METER_NAMES), find_column(sheet, CHANNEL_NAMES)
+    channel_at = find_column(sheet, CHANNEL_NAMES)
     ausgrid = channel_at is not None and words(sheet.header[channel_at]) == "consumption category"
 
     @cache
     def dates(order: str | None) -> Stamps:
         return parse_stamps(sheet.cells(sheet.date_column), sheet.lines, order or ("dmy" if ausgrid else None))
 
-    def read(rows: Ints, options: SeriesFile) -> Readings:
+    def read(rows: Rows, options: SeriesFile) -> Readings:
         days = dates(options.date_order).take(rows)
         # Labels from 0:00 to 23:30 are starts unless the user knows better; from 0:30 to 0:00 they are ends.
         since_midnight_s = starts_s - (step_s if starts_s[0] or options.stamps == "end" else 0)
         wall_s = (days.wall_s[:, None] + since_midnight_s).ravel()
-        stamps = Stamps(wall_s, np.repeat(days.offset_s, len(labels)), days.warnings)
+        stamps = Stamps(wall_s, compact(np.repeat(days.offset_s, len(labels))), days.warnings)
         values = np.column_stack([sheet.numbers(at, rows, options.decimal_mark) for at in labels]).ravel()
         return Readings(
-            stamps, values, np.repeat(sheet.lines[rows], len(labels)), "start", np.full(len(values), step_s)
+            stamps, values, np.repeat(sheet.lines[rows], len(labels)), "start", np.broadcast_to(step_s, len(values))
         )
 
-    keys = [at for at in (meter_at, channel_at, find_column(sheet, UNIT_NAMES)) if at is not None]
-    groups = [(dict(zip(keys, key, strict=True)), rows) for key, rows in sheet.groups(keys).items()]
-    names = list(dict.fromkeys(_cell(key, channel_at) for key, _ in groups))
-    for key, rows in groups:
-        if ausgrid and (name := _cell(key, channel_at)) not in _AUSGRID:
-            raise InputError(f"line {sheet.lines[rows[0]]}: the category is {name!r:.40}, not GC, CL or GG")
-    direction = _AUSGRID if ausgrid else dict(zip(names, directions(names), strict=True))
-    channels = []
-    for key, rows in groups:
-        name = _cell(key, channel_at)
-        unit = KWH if ausgrid else _unit([*key.values(), sheet.header[next(iter(labels))]])
-        channels.append(Channel(name or "value", partial(read, rows), unit, _cell(key, meter_at), direction.get(name)))
-    return Source(
-        "Ausgrid solar home data" if ausgrid else "table with a row a day",
-        channels,
-        find_unit(sheet.title),
-        "Australia/Sydney" if ausgrid else None,
-        by_day=True,
-        warnings=sheet.warnings,
-    )
-
-
-def _cell(key: dict[int, str], column: int | None) -> str:
-    return "" if column is None else key[column]
-
-
-def _unit(labels: list[str]) -> Unit | None:
-    return next(filter(None, map(find_unit, labels)), None)
+    others = [at for at in range(len(sheet.header)) if at not in labels and at != sheet.date_column]
+    texts = [at for at in others if not holds_numbers(sheet, at) or is_label(sheet, at)]
+    stated = [
+        find_unit(sheet.header[next(iter(labels))]),
+        *(constant_unit(sheet, at) for at in unit_columns(sheet, texts)),
+    ]
+    title_units, channels = units_in(sheet.title), []
+    for group in split_rows(sheet, [sheet.date_column], list(labels), texts):
+        if ausgrid and group.label not in _AUSGRID:
+            raise InputError(
+                f"line {sheet.lines[group.rows[0]]}: the category is {group.label!r:.40}, not GC, CL or GG"
+            )
+        unit = KWH if ausgrid else next(filter(None, [group.unit, *stated]), None)
+        direction = _AUSGRID[group.label] if ausgrid else None
+        own = partial(read, group.rows)
+        channels.append(Channel(group.label or "value", own, unit, group.meter, direction, title_units=title_units))
+    if ausgrid:
+        return Source("Ausgrid solar home data", channels, "Australia/Sydney", by_day=True)
+    return Source("table with a row a day", channels, by_day=True)
