@@ -3,6 +3,8 @@
 import datetime as dt
 import json
 import math
+import statistics
+from itertools import pairwise
 
 from hems_agent.home.loading import MAX_SERIES_KW
 from hems_agent.live.moment import Readings
@@ -11,6 +13,8 @@ from interval_data.problems import InputError
 
 MAX_READINGS_BYTES, MAX_FORECAST_BYTES = 4096, 65536
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+_QUANTITIES = ("_kw", "_kwh", "_percent")
+_NIGHT_S = 6 * 3600
 _NO_VALUE = ("unavailable", "unknown", "none", "")
 
 
@@ -36,6 +40,10 @@ def read_pv_forecast(payload: bytes) -> PvForecast:
         by_start[instant.timestamp()] = pv_kw
     if len(by_start) < 2:
         raise InputError("a forecast needs at least two instants")
+    spans_s = list(pairwise(sorted(by_start)))
+    usual_s = statistics.median_low(end_s - start_s for start_s, end_s in spans_s)
+    # Many forecasts leave the night out, and the last value before dusk must not shine until dawn.
+    by_start |= {start_s + usual_s: 0 for start_s, end_s in spans_s if end_s - start_s >= max(_NIGHT_S, 3 * usual_s)}
     return PvForecast(starts_s=sorted(by_start), pv_kw=[by_start[start_s] for start_s in sorted(by_start)])
 
 
@@ -55,7 +63,8 @@ def _number(key: str, value: object) -> float | None:
     if (text := str(value).strip().lower()) in _NO_VALUE:
         return None
     try:
-        if math.isfinite(number := _WORDS[text] if text in _WORDS else float(text)):
+        is_word = text in _WORDS and not key.endswith(_QUANTITIES)
+        if math.isfinite(number := _WORDS[text] if is_word else float(text)):
             return number
     except ValueError:
         pass
