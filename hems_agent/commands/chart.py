@@ -10,6 +10,7 @@ from hems_agent.devices.appliance import Appliance
 from hems_agent.devices.battery import Battery
 from hems_agent.devices.pv import CurtailablePv
 from hems_agent.devices.vehicle import Vehicle
+from hems_agent.home.settings import KINDS
 from hems_agent.state.journal import Journal
 from hems_agent.state.schedule import Schedule
 from interval_data.arrays import Floats
@@ -54,10 +55,11 @@ def _strips(schedule: Schedule, journal: Journal | None) -> Iterator[_Strip]:
     yield from both_ways(prices.feed_in_price, ("Feed-in price", "  below zero"), "c", "yellow")
     yield from both_ways(plan.net_kw, ("From the grid", "To the grid"), "kW", "red", 2)
     yield _Strip("PV cut", np.array(plan.of(CurtailablePv)), "kW", "magenta")
-    for name, starts in Appliance.restore(plan.of(Appliance), day).items():
-        yield _Strip(name, _share_running(starts, schedule.devices["run_minutes"][name], day), "", "cyan", top=1)
-    for name, power_kw in plan.of(Vehicle).items():
-        yield _Strip(name, np.array(power_kw), "kW", "cyan")
+    for kind in (each for each in KINDS if each not in (CurtailablePv, Battery)):
+        for name, control in kind.restore(plan.of(kind), day).items():
+            if kind is Appliance:
+                control = _share_running(control, schedule.devices["run_minutes"][name], day)
+            yield _Strip(name, control, "kW", "cyan") if kind is Vehicle else _Strip(name, control, "", "cyan", top=1)
     yield from both_ways(plan.of(Battery), ("Battery in", "Battery out"), "kW", "blue")
     if "battery" in schedule.devices:  # a plan of the first release does not say
         yield _Strip("Battery charge", _charge_percent(schedule, journal), "%", "blue", 3, top=100)

@@ -51,7 +51,7 @@ def _value(key: str, name: str, state: State | None) -> float:
         return _PLUGGED[state.text.lower()]
     if state.unit not in units:
         has = f"is in {state.unit!r:.20}" if state.unit else "has no unit"
-        raise InputError(f"{name} {has}, but this needs {' or '.join(units)}")
+        raise InputError(f"{name} {has}, but this needs {' or '.join(unit for unit in units if unit[0] not in 'mM')}")
     try:
         return float(state.text) * units[state.unit]
     except ValueError:
