@@ -69,6 +69,9 @@ class Brief(BaseModel):
     error_kw: list[float] = []
     """The usual size of the whole street's forecast error in each slot."""
     reports_wanted: bool = False
+    claims_wanted: bool = False
+    left_alone: list[str] = []
+    """The homes that keep their own plan, if the feeder can bear it."""
     revision: Revision | None = None
     warnings: list[str] = []
 
@@ -121,6 +124,7 @@ class Brief(BaseModel):
             "first_slot": revision.first_slot,
             "revision": revision,
             "standing_kw": {},
+            "left_alone": [],
             "warnings": [],
         }
         brief = Brief.model_construct(**{key: getattr(self, key) for key in Brief.model_fields} | changes)

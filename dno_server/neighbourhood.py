@@ -29,9 +29,9 @@ from interval_data.settings.toml_file import read_settings
 from protocol.calendar import Calendar
 
 # No home averages this much. A figure above it was typed in watts.
-_MAX_KW_PER_HOME = 150
+MAX_KW_PER_HOME = 150
 # Nor does any shop or generator on a low-voltage feeder reach this.
-_MAX_KW_WITHOUT_AGENT = 5000
+MAX_KW_WITHOUT_AGENT = 5000
 # No tap changer goes this far from its mean. Such a value is a typing mistake, or an outage in a recording.
 _MAX_SOURCE_SWING = 0.25
 
@@ -64,7 +64,7 @@ def load_brief(path: Path, date: dt.date) -> Brief:
     if (market := settings.market) is None:
         raise InputError(*problems.errors)
     day = day_of(settings, date)
-    reader = _SeriesReader(day, path.parent, problems, _MAX_KW_PER_HOME * max(len(settings.homes), 1))
+    reader = _SeriesReader(day, path.parent, problems, MAX_KW_PER_HOME * max(len(settings.homes), 1))
     forecast_kw = {
         home.id: expected_kw
         for home in settings.homes
@@ -178,7 +178,7 @@ class _SeriesReader:
         if (series := getattr(home, name)) is None:
             return None
         key = f"homes[{home.id}].{name}"
-        most_kw, whom = (_MAX_KW_PER_HOME, "a home") if home.agent else (_MAX_KW_WITHOUT_AGENT, "one customer")
+        most_kw, whom = (MAX_KW_PER_HOME, "a home") if home.agent else (MAX_KW_WITHOUT_AGENT, "one customer")
         with self.problems.at(key):
             try:
                 found = read(series, self.day, self.folder)

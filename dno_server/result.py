@@ -77,6 +77,7 @@ class Result(PlannedDay):
     exceeded_limits: list[LimitReport]
     binding_limits: list[LimitReport] = Field(description="Kept, with under 1% of a rating or about 0.5 V to spare.")
     absent: list[str] = Field(description="Homes that took no part. They pay base prices.")
+    left_alone: list[str] = Field(default=[], description="Homes that keep their own plan, to measure their claims.")
     unconfirmed: list[str] = Field(description="Homes that took part and have not confirmed their commit.")
     undelivered: list[str] = Field(description="All homes, absent ones too, whose commit is still being repeated.")
     limits_set: bool = Field(default=True, description="False if there is no limit, so that within_limits says little.")

@@ -35,6 +35,11 @@ def _phases(value: object) -> object:
     return {"ba": "ab", "cb": "bc", "ac": "ca"}.get(name, name) if isinstance(name := _lower(value), str) else value
 
 
+def _as_name(value: object) -> object:
+    """Meters have numbers, which people leave unquoted."""
+    return str(value) if type(value) is int else value
+
+
 def check_source_voltage(volts: float) -> None:
     lowest_v, highest_v = _SOURCE_RANGE_V
     if volts < lowest_v:
@@ -79,6 +84,7 @@ class IncentiveSettings(Settings):
         Discriminator(lambda value: "word" if isinstance(value, str) else "number"),
     ] = 0.7
     fairness_tolerance: Fraction | None = None
+    left_alone_share: Annotated[Fraction, Field(le=0.5)] = 0
 
     @field_validator("strictness")
     @classmethod
@@ -151,6 +157,8 @@ class Connection(Settings):
     agent: bool = True
     load_kw: Series | None = None
     history_kw: Series | None = None
+    battery_kwh: float = Field(default=15, ge=1, le=100_000)
+    meter: Annotated[Name | None, BeforeValidator(_as_name)] = None
 
     @field_validator("between_phases")
     @classmethod

@@ -1,10 +1,10 @@
 import datetime as dt
-from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 import typer
 
+from dno_server.commands.options import Config
 from dno_server.negotiation.unchecked import neutral_warnings, unchecked
 from dno_server.negotiation.verdict import exceeded_limits, figures
 from dno_server.neighbourhood import Neighbourhood, load_brief
@@ -16,7 +16,7 @@ from interval_data.terminal import EXIT_LIMITS_EXCEEDED, print_warnings
 
 
 def check(
-    config: Annotated[Path, typer.Option(metavar="FILE", help="operator.toml.")],
+    config: Config,
     date: Annotated[str | None, typer.Option(metavar="D", help="By default the next day.")] = None,
 ) -> None:
     """Validate a configuration, and say whether the forecast load alone breaks a limit (exit 3)."""

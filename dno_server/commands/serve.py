@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 import uvicorn
 
+from dno_server.commands.options import DatabaseUrl, database_url
 from dno_server.neighbourhood import Neighbourhood
 from dno_server.rest.access import Tokens, is_loopback
 from dno_server.rest.app import create_app
@@ -15,7 +16,7 @@ from dno_server.storage.database import Database
 from interval_data.days.clock import real_time, simulated_clock
 from interval_data.problems import InputError, Problems
 from interval_data.terminal import start_logging, stop_on_signal
-from protocol.broker import Broker, read_secret
+from protocol.broker import Broker
 
 
 def serve(
@@ -25,10 +26,7 @@ def serve(
     broker: Annotated[
         str, typer.Option(envvar="FEEDERPACT_BROKER", metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")
     ],
-    database: Annotated[
-        str | None,
-        typer.Option(metavar="URL", help="SQLite or PostgreSQL. By default FEEDERPACT_DATABASE, or ./feederpact.db."),
-    ] = None,
+    database: DatabaseUrl = None,
     host: Annotated[str, typer.Option(help="Anything but loopback needs FEEDERPACT_API_TOKEN.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
     server_id: Annotated[
@@ -43,7 +41,7 @@ def serve(
         raise InputError(f"--host {host} can be reached from other machines, so set FEEDERPACT_API_TOKEN_FILE first")
     listener = _listen(host, port)
     port = listener.getsockname()[1]
-    store = Database(database or read_secret("FEEDERPACT_DATABASE") or "feederpact.db")
+    store = Database(database_url(database))
     clock, name = simulated_clock() or real_time, server_id or f"{socket.gethostname()}:{port}"
     server = Server(neighbourhoods, address, store, name, lambda: clock().timestamp(), lease_clock=time.time)
     web = uvicorn.Config(create_app(server, tokens), log_config=None, log_level="warning", timeout_graceful_shutdown=3)

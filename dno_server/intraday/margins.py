@@ -142,6 +142,7 @@ def for_a_real_day(brief: Brief, errors: Errors, now: dt.datetime, *, reports_wa
             "error_kw": error_kw,
             "first_slot": first_slot,
             "reports_wanted": reports_wanted,
+            "claims_wanted": True,
             "warnings": warnings,
         }
     )

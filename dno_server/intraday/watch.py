@@ -63,7 +63,7 @@ class DayWatch:
 
     def on_result(self, ticket: Ticket, result: Result) -> None:
         if ticket.id == self.ticket.id:
-            self._committed = result.homes.keys() - {*result.absent, *result.undelivered}
+            self._committed = result.homes.keys() - {*result.absent, *result.undelivered, *result.left_alone}
         elif (revision := ticket.brief.revision) and revision.of == self.ticket.id:
             self._agreed_kw = result.net_kw(self._brief.home_ids, agreed=True)
             self._looked_at_s = max(self._looked_at_s, revision.at.timestamp())

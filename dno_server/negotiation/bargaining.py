@@ -40,6 +40,11 @@ class NobodyAnswers(Exception):
     pass
 
 
+def check_power(net_kw: Iterable[float], max_kw: float) -> None:
+    if (peak_kw := max(map(abs, net_kw))) > max_kw:
+        raise BadMessage("power", f"net_kw reaches {peak_kw:g}, and this home's max_kw in operator.toml is {max_kw:g}")
+
+
 class Bargaining:
     def __init__(self, ticket: Ticket, logged: Iterable[Answers] = ()) -> None:
         self.ticket = ticket
@@ -50,18 +55,14 @@ class Bargaining:
         book = self.engine.progress.book
         self._planned = book.opening != UNHEARD
         self._unable = ~ticket.brief.has_agent
-        self._misses = np.where(book.present | (self.engine.number == 0), 0, MISSES_UNTIL_ABSENT)
+        self._misses = np.where(self.engine.progress.heard | (self.engine.number == 0), 0, MISSES_UNTIL_ABSENT)
         self._opened_at: float | None = None
         self._deserted = False
         self._open_round()
 
     def on_offer(self, home: int, offer: Offer, now: float) -> None:
         check_slot_count(offer, self.ticket.brief.day.slot_count)
-        peak_kw, max_kw = max(map(abs, offer.net_kw)), self.ticket.brief.layout.homes[home].max_kw
-        if peak_kw > max_kw:
-            raise BadMessage(
-                "power", f"net_kw reaches {peak_kw:g}, and this home's max_kw in operator.toml is {max_kw:g}"
-            )
+        check_power(offer.net_kw, self.ticket.brief.layout.homes[home].max_kw)
         if offer.round > self.engine.number:
             raise BadMessage("round", f"an offer for round {offer.round}, which has not begun")
         self._heard(home)
@@ -123,9 +124,7 @@ class Bargaining:
         engine = self.engine
         if not engine.outcome:
             return None
-        return conclude(
-            self.ticket.brief, engine.progress.objective, engine.progress.book, engine.outcome, engine.number - 1
-        )
+        return conclude(engine.progress, engine.outcome)
 
     def _heard(self, home: int) -> None:
         self._misses[home] = 0
@@ -162,6 +161,7 @@ class Bargaining:
             first_slot=brief.first_slot,
             revises=brief.revises,
             reports_wanted=brief.reports_wanted,
+            claims_wanted=brief.claims_wanted,
         )
 
     def _request(self, home: int) -> Request:

@@ -65,7 +65,7 @@ class Delivery:
                 credit=own.credit,
                 bill=own.bill,
             )
-            if own.offer_round is not None
+            if own.offer_round is not None and self._ids[home] not in self.result.left_alone
             else None
         )
         return Commit(

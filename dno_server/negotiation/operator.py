@@ -5,15 +5,15 @@ next effect. So no question follows a round that was not logged, and no commit l
 """
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from dno_server.negotiation.bargaining import Bargaining, NobodyAnswers, Ticket
+from dno_server.negotiation.bargaining import Bargaining, NobodyAnswers, Ticket, check_power
 from dno_server.negotiation.delivery import Delivery
 from dno_server.optimisation.engine import Answers, RoundRecord
 from dno_server.result import Result
 from protocol import topics
-from protocol.messages import Confirmation, Offer, Presence, Refusal, Report, ToHome
+from protocol.messages import Claim, Confirmation, Offer, Presence, Refusal, Report, ToHome
 from protocol.topics import Packet
 
 log = logging.getLogger(__name__)
@@ -45,11 +45,14 @@ Effect = Packet | RoundClosed | ResultReached | Failed
 
 
 class Operator:
-    def __init__(self, neighbourhood: str) -> None:
-        self.neighbourhood = neighbourhood
+    def __init__(self, neighbourhood: str, max_kw: Mapping[str, float] | None = None) -> None:
+        """A report beyond a home's `max_kw` is refused, since it would bend the margins for weeks."""
+        self.neighbourhood, self._max_kw = neighbourhood, max_kw or {}
         self.online: dict[str, bool] = {}
         self.reports: dict[str, Report] = {}
         """The latest of each home that is online."""
+        self._claims: list[tuple[str, Claim]] = []
+        self._next_statements: dict[str, int] = {}
         self._bargaining: Bargaining | None = None
         self._deliveries: dict[str, Delivery] = {}
 
@@ -87,6 +90,11 @@ class Operator:
             return [Failed(running, cause)]
         return [ResultReached(self._deliveries[running].ticket, self._deliveries[running].judge(), ends_running=True)]
 
+    def take_post(self) -> tuple[list[tuple[str, Claim]], dict[str, int]]:
+        """The claims that have come since it was last taken, and the statement that each home has asked for."""
+        post, self._claims, self._next_statements = (self._claims, self._next_statements), [], {}
+        return post
+
     def reconnected(self) -> None:
         self.online.clear()
         self.reports.clear()
@@ -97,14 +105,8 @@ class Operator:
         """Raises BadMessage, having changed nothing."""
         _, home_id = topics.address(packet.topic)
         message = topics.unpack(packet)
-        if isinstance(message, Presence):
-            was_online, self.online[home_id] = self.online.get(home_id), message.online
-            if not message.online:
-                self.reports.pop(home_id, None)
-            elif message.report:
-                self.reports[home_id] = message.report
-                if was_online:
-                    return  # it is no sign that the home has missed anything
+        if isinstance(message, Presence) and not self._on_presence(home_id, message):
+            return
         for conversation in self._conversations():
             if (home := conversation.ticket.brief.position_of.get(home_id)) is None:
                 continue
@@ -122,6 +124,21 @@ class Operator:
                     conversation.on_confirmation(home, message, now)
                 case Delivery(), Refusal(negotiation=conversation.ticket.id):
                     log.warning("%s: %s refused its commit: %s", self.neighbourhood, home_id, message.reason)
+
+    def _on_presence(self, home: str, presence: Presence) -> bool:
+        """Says whether the home may have missed something."""
+        if (report := presence.report) and home in self._max_kw:
+            check_power([*report.net_kw, *filter(None, report.surprise_kw)], self._max_kw[home])
+        was_online, self.online[home] = self.online.get(home), presence.online
+        if not presence.online:
+            self.reports.pop(home, None)
+        elif presence.report:
+            self.reports[home] = presence.report
+        if presence.claim:
+            self._claims.append((home, presence.claim))
+        if presence.next_statement:
+            self._next_statements[home] = presence.next_statement
+        return not (was_online and (presence.report or presence.claim or presence.next_statement))
 
     def advance(self, now: float) -> list[Effect]:
         effects: list[Effect] = []

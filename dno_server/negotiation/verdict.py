@@ -10,7 +10,8 @@ from dno_server.brief import Brief
 from dno_server.negotiation.unchecked import neutral_warnings, unchecked
 from dno_server.optimisation.choice import Outcome
 from dno_server.optimisation.objective import Assessment, Objective
-from dno_server.optimisation.offers import UNHEARD, OfferBook
+from dno_server.optimisation.offers import UNHEARD
+from dno_server.optimisation.progress import Progress
 from dno_server.result import Figures, HomeResult, LimitReport, Result
 from dno_server.settlement.bills import settle
 from dno_server.wording import first_few
@@ -20,8 +21,9 @@ _BINDING_FROM = -0.01
 _MARGIN_KEPT_WITHIN = 0.01
 
 
-def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outcome, rounds: int) -> Result:
+def conclude(progress: Progress, outcome: Outcome) -> Result:
     """The result at the moment of the commit: still running, and with nobody's confirmation."""
+    brief, objective, book = progress.brief, progress.objective, progress.book
     alone, agreed = objective.assess(book.uncoordinated_kw), outcome.choice.assessment
     settlement = settle(objective.market, brief.incentives, alone.flow, agreed.flow, book.present)
     near = (agreed.overload > _BINDING_FROM) & (agreed.overload <= objective.limits.tolerance[:, None])
@@ -43,7 +45,7 @@ def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outco
     warnings = [f"the load flow has no solution at {', '.join(collapsed)}: the feeder cannot carry that load"]
     return Result(
         status="running",
-        rounds=rounds,
+        rounds=progress.round,
         converged=outcome.converged,
         method=brief.negotiation.method,
         incentives=brief.incentives.scheme,
@@ -55,8 +57,9 @@ def conclude(brief: Brief, objective: Objective, book: OfferBook, outcome: Outco
         agreed=figures(objective, agreed, settlement.bills),
         exceeded_limits=exceeded_limits(objective, [agreed], brief.day.labels),
         binding_limits=_reports(objective, agreed.overload, near, brief.day.labels),
-        absent=[home for home, h in brief.position_of.items() if not book.present[h]],
-        unconfirmed=[home for home, h in brief.position_of.items() if book.present[h]],
+        absent=[home for home, h in brief.position_of.items() if not progress.heard[h]],
+        left_alone=[home for home, h in brief.position_of.items() if progress.heard[h] and not book.present[h]],
+        unconfirmed=[home for home, h in brief.position_of.items() if progress.heard[h]],
         undelivered=[home for home in brief.agent_ids if not (brief.revision and home in unheard)],
         limits_set=bool(objective.limits.rows),
         unchecked=unchecked(brief, objective.network, agreed.flow, unheard),

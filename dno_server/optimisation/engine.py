@@ -7,11 +7,13 @@ import numpy as np
 from dno_server.brief import Brief
 from dno_server.optimisation import annealed, finishing, paper
 from dno_server.optimisation.choice import Outcome
-from dno_server.optimisation.progress import Progress
+from dno_server.optimisation.progress import Progress, Rounds
 from dno_server.optimisation.questions import Phase, Questions
 from interval_data.arrays import Flags, Floats
 
 _METHODS = {"annealed": annealed.negotiate, "paper": paper.negotiate}
+# How much further into a margin the street may go for the sake of leaving homes alone, as an overload.
+_BEARABLE_STRAIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Engine:
         """The open round. Round 0 gathers the uncoordinated plans."""
         self.questions: Questions | None = None
         self.outcome: Outcome | None = None
-        self._method = (finishing.renegotiate if brief.revision else _METHODS[brief.negotiation.method])(self.progress)
+        self._method = (finishing.renegotiate if brief.revision else _negotiate)(self.progress)
 
     def close_round(self, answers: Answers, seconds: float = 0) -> RoundRecord:
         progress, asked = self.progress, self.questions
@@ -58,8 +60,7 @@ class Engine:
             progress.book.add(
                 home, self.number, answers.offer_kw[home], uncoordinated=bool(answers.uncoordinated[home])
             )
-        progress.book.present[:] = answers.present
-        progress.begin_round(self.number)
+        progress.begin_round(self.number, answers.present)
         try:
             self.questions = next(self._method)
         except StopIteration as end:
@@ -87,3 +88,25 @@ class Engine:
                 answers.present,
             ),
         )
+
+
+def _negotiate(progress: Progress) -> Rounds[Outcome]:
+    """If the feeder is strained with some homes left alone, it all begins again with them, to see if that helps."""
+    method = _METHODS[progress.brief.negotiation.method]
+
+    def strain(outcome: Outcome) -> float:
+        at = outcome.choice.assessment
+        return float((at.overload + progress.objective.margin).max(initial=0)) if at.within_limits else np.inf
+
+    without = yield from method(progress)
+    if (progress.book.present == progress.heard).all() or strain(without) <= _BEARABLE_STRAIN:
+        return without
+    progress.begin_again(leaving_alone=False)
+    progress.book.rewind(without.choice.rounds)
+    with_all = yield from method(progress)
+    progress.begin_again(leaving_alone=True)
+    without = Outcome(progress.still_valid(without.choice), without.converged)
+    if strain(without) < strain(with_all) + _BEARABLE_STRAIN:
+        return without
+    progress.begin_again(leaving_alone=False)
+    return with_all

@@ -14,7 +14,8 @@ from dno_server.optimisation.choice import Choice
 from dno_server.optimisation.objective import Objective
 from dno_server.optimisation.offers import OfferBook
 from dno_server.optimisation.questions import Questions, Residuals
-from interval_data.arrays import Ints
+from interval_data.arrays import Flags, Ints
+from interval_data.settings.fields import MAX_ROUNDS
 
 Returned = TypeVar("Returned")
 Rounds = Generator[Questions, None, Returned]
@@ -25,7 +26,10 @@ class Progress:
         self.brief = brief
         self.objective = Objective(brief)
         self.book = OfferBook(brief.expected_kw())
-        self.round = 0
+        self.round = self._first_round = 0
+        self.heard = self.book.present.copy()
+        """The homes that are there. Those that are left alone are not present in the book."""
+        self._left_alone = self._drawn = np.isin(brief.home_ids, brief.left_alone)
         self._latest: Choice | None = None
         self.residuals: Residuals | None = None
         """Set by the method after each ADMM round, for the log."""
@@ -40,12 +44,18 @@ class Progress:
     def latest(self, choice: Choice) -> None:
         self._latest = choice
 
-    def begin_round(self, number: int) -> None:
-        self.round, self._latest, self.residuals = number, None, None
+    def begin_round(self, number: int, heard: Flags) -> None:
+        self.round, self.heard, self._latest, self.residuals = number, heard.copy(), None, None
+        free = heard & ~self._left_alone
+        self.book.present[:] = free if free.any() else heard
+
+    def begin_again(self, *, leaving_alone: bool) -> None:
+        self._left_alone, self._first_round = self._drawn & leaving_alone, self.round
+        self.begin_round(self.round, self.heard)
 
     @property
     def rounds_left(self) -> int:
-        return self.brief.negotiation.round_limit - self.round
+        return min(self._first_round + self.brief.negotiation.round_limit, MAX_ROUNDS) - self.round
 
     def choice(self, rounds: Ints) -> Choice:
         return Choice.of(rounds, self.objective, self.book)

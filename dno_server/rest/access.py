@@ -6,6 +6,7 @@ loopback, and refuses what a web page from elsewhere could make the user's brows
 
 import hmac
 import ipaddress
+import re
 import time
 from dataclasses import dataclass, field
 from typing import Annotated
@@ -18,12 +19,14 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from dno_server.service.allowance import Allowance
+from interval_data.files.cells.archive import MAX_DATA_BYTES
 from interval_data.problems import InputError
 from protocol.broker import read_secret
 
 MAX_BODY_BYTES = 4096
 REQUESTS_PER_SECOND, REQUEST_BURST = 200, 1000
 MIN_TOKEN_LENGTH = 16
+_UPLOAD = re.compile("/api/v1/neighbourhoods/[^/]+/meter-data")
 
 
 @dataclass(frozen=True)
@@ -90,8 +93,10 @@ class Gate:
         if "transfer-encoding" in headers:
             return 411, "send the body with a Content-Length"
         length = headers.get("content-length", "0")
-        if not length.isdecimal() or int(length[:20]) > MAX_BODY_BYTES:
-            return 413, f"a body may have at most {MAX_BODY_BYTES} bytes"
+        # That route reads its body as a stream, and only once the token has been checked.
+        most_bytes = MAX_DATA_BYTES if _UPLOAD.fullmatch(scope["path"]) else MAX_BODY_BYTES
+        if not length.isdecimal() or int(length[:20]) > most_bytes:
+            return 413, f"a body may have at most {most_bytes} bytes"
         return None
 
 

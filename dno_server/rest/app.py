@@ -9,7 +9,7 @@ from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse
 
 from dno_server.dashboard.pages import add_pages
-from dno_server.rest import health, negotiations, neighbourhoods, today
+from dno_server.rest import health, negotiations, neighbourhoods, statements, today
 from dno_server.rest.access import Gate, Tokens, authorise
 from dno_server.rest.models import Problem
 from dno_server.service.server import Server
@@ -33,6 +33,7 @@ def create_app(server: Server, tokens: Tokens) -> FastAPI:
     api.include_router(neighbourhoods.router)
     api.include_router(today.router)
     api.include_router(negotiations.router)
+    api.include_router(statements.router)
     app.include_router(api)
     app.include_router(health.router)
     add_pages(app, needs_token=tokens.required)

@@ -1,12 +1,13 @@
 """Routes under /negotiations."""
 
 import datetime as dt
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 
 from dno_server.feeder.view import FeederView, view_feeder
 from dno_server.rest.dependencies import PRINTABLE, TheNegotiation, ThePaging, TheResult, TheServer
+from dno_server.rest.downloads import CSV, download
 from dno_server.rest.models import (
     HomeInRound,
     NegotiatedDay,
@@ -18,13 +19,12 @@ from dno_server.rest.models import (
     RoundSummary,
 )
 from dno_server.service.server import Server
-from dno_server.settlement.statement import Statement, bills_csv, schedules_csv, statement_of
+from dno_server.settlement.estimate import Statement, bills_csv, schedules_csv, statement_of
 from dno_server.storage.archive import Slice
 from dno_server.storage.tables import NegotiationRow
 from interval_data.settings.fields import MAX_ROUNDS
 
 router = APIRouter(prefix="/negotiations", tags=["negotiations"])
-_CSV: dict[str, Any] = {"response_class": Response, "responses": {200: {"content": {"text/csv": {}}}}}
 
 
 def summarise(server: Server, row: NegotiationRow, *, in_force: bool) -> NegotiationSummary:
@@ -121,16 +121,12 @@ def get_bills(result: TheResult) -> Statement:
     return statement_of(result)
 
 
-@router.get("/{id}/bills.csv", **_CSV)
+@router.get("/{id}/bills.csv", **CSV)
 def get_bills_csv(row: TheNegotiation, result: TheResult) -> Response:
-    return _download(f"bills-{row.date}.csv", bills_csv(result))
+    return download(f"bills-{row.date}.csv", bills_csv(result))
 
 
-@router.get("/{id}/schedules.csv", **_CSV)
+@router.get("/{id}/schedules.csv", **CSV)
 def get_schedules_csv(row: TheNegotiation, result: TheResult) -> Response:
     """Each home's power and prices in each slot."""
-    return _download(f"schedules-{row.date}.csv", schedules_csv(result))
-
-
-def _download(name: str, text: str) -> Response:
-    return Response(text, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}"'})
+    return download(f"schedules-{row.date}.csv", schedules_csv(result))

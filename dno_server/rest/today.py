@@ -1,7 +1,5 @@
 """The route for the day that is being lived. It needs no lease: every server hears the homes and reads the database."""
 
-import datetime as dt
-
 from fastapi import APIRouter
 
 from dno_server.intraday.today import Agreement, outlook, without_a_plan
@@ -23,7 +21,7 @@ def get_today(server: TheServer, coordinator: TheCoordinator) -> Today:
     # read, so that no report seems to come from the future.
     heard, online = coordinator.operator.reports.copy(), coordinator.operator.online.copy()
     archive, neighbourhood = server.archive, coordinator.neighbourhood
-    now = dt.datetime.fromtimestamp(server.clock(), dt.UTC)
+    now = server.now()
     day = neighbourhood.day(now.date()).around(now)
     row = archive.in_force_on(coordinator.name, day.date)
     # The day may have been negotiated with another time zone or start.

@@ -2,9 +2,12 @@
 
 import datetime as dt
 import logging
+import random
+from functools import partial
 
 from dno_server.brief import Brief
 from dno_server.intraday.margins import Errors, for_a_real_day, forecast_errors
+from dno_server.negotiation.left_alone import with_homes_left_alone
 from dno_server.neighbourhood import Neighbourhood, load_brief, require_an_agent
 from dno_server.storage.archive import Archive
 from dno_server.storage.ledger import Conflict
@@ -26,9 +29,15 @@ def draw_up(neighbourhood: Neighbourhood, date: dt.date, archive: Archive, now: 
     if now < brief.day.end:  # a day that has ended is a study, and is taken as known
         errors = errors_for(brief, Neighbourhood.load(neighbourhood.path), archive)
         brief = for_a_real_day(brief, errors, now, reports_wanted=bool(neighbourhood.settings.renegotiate_every_s))
+        brief = with_homes_left_alone(brief, partial(_left_alone_on, archive, name), random.SystemRandom())
     for warning in brief.warnings:
         log.warning("%s", warning)
     return brief
+
+
+def _left_alone_on(archive: Archive, neighbourhood: str, date: dt.date) -> list[str] | None:
+    row = archive.in_force_on(neighbourhood, date)
+    return result.left_alone if row and (result := archive.result(row.id)) else None
 
 
 def errors_for(brief: Brief, neighbourhood: Neighbourhood, archive: Archive) -> Errors:

@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from dno_server.accounts.bookkeeper import Bookkeeper
+from dno_server.accounts.post import Post
 from dno_server.negotiation.bargaining import Ticket
 from dno_server.negotiation.operator import MAX_DELIVERIES, Effect, Failed, Operator, ResultReached, RoundClosed
 from dno_server.neighbourhood import Neighbourhood
@@ -21,6 +23,7 @@ from dno_server.service.inbox import Event, Inbox
 from dno_server.service.metrics import Metrics
 from dno_server.settings import Method, Scheme
 from dno_server.storage.archive import Archive
+from dno_server.storage.books import Books
 from dno_server.storage.database import StorageError
 from dno_server.storage.ledger import LEASE_S, Conflict, Ledger, NotOurs
 from dno_server.storage.tables import NegotiationRow
@@ -42,19 +45,21 @@ class Coordinator:
         neighbourhood: Neighbourhood,
         archive: Archive,
         ledger: Ledger,
+        books: Books,
         link: Link,
         metrics: Metrics,
         clock: Callable[[], float],
     ) -> None:
         self.neighbourhood, self.name = neighbourhood, neighbourhood.settings.name
         self.inbox = Inbox(self.name, [home.id for home in neighbourhood.settings.agents], metrics, clock)
-        self.operator = Operator(self.name)
+        self.operator = Operator(self.name, {home.id: home.max_kw for home in neighbourhood.settings.agents})
         self.trouble: str | None = None
         self.unstored_failures: dict[str, str] = {}
         """Negotiations that failed while the database could not be told."""
         self._archive, self._ledger, self._link, self._metrics, self._clock = archive, ledger, link, metrics, clock
         self._follower = Follower(neighbourhood, archive, ledger)
-        self._held = False
+        self.bookkeeper, self._post = Bookkeeper(neighbourhood, archive, books), Post(neighbourhood, books)
+        self.held = False
         self._taking_up: str | None = None
         self._position_of: dict[str, int] = {}
         self._sync_at = self._renew_at = self._timetable_at = 0.0
@@ -116,7 +121,7 @@ class Coordinator:
         return dt.datetime.fromtimestamp(self._clock(), dt.UTC)
 
     def _renegotiate_if_due(self) -> None:
-        if not self._held or not self._link.ready.is_set() or self.operator.running:
+        if not self.held or not self._link.ready.is_set() or self.operator.running:
             return
         if brief := self._follower.due(now := self._now(), self.operator.reports):
             with suppress(Conflict):
@@ -173,14 +178,18 @@ class Coordinator:
         now = time.monotonic()
         self._sync_at = now + _SYNC_S
         self._metrics.homes_online.labels(self.name).set(sum(self.operator.online.values()))
-        if now >= self._renew_at or not self._held:
+        claims, asked = self.operator.take_post()  # whatever is lost from here on, the homes repeat
+        if now >= self._renew_at or not self.held:
             self._renew_lease()
             self._renew_at = now + LEASE_S / 4
         self.trouble = None
-        if not self._held:
+        if not self.held:
             return
         self._store_failures()
         self._follower.sync(self._now())
+        self._post.take(claims, self._now())
+        for statement in self._post.due(asked, self._now()):
+            self._apply(statement)
         row = self._archive.running(self.name)
         if (running := self.operator.running) and running != (row and row.id):
             log.info("%s: %s was cancelled", self.name, running)
@@ -193,9 +202,9 @@ class Coordinator:
             self._follow_timetable()
 
     def _renew_lease(self) -> None:
-        was_held, self._held = self._held, self._ledger.hold(self.name)
-        self._metrics.held.labels(self.name).set(self._held)
-        if not self._held:
+        was_held, self.held = self.held, self._ledger.hold(self.name)
+        self._metrics.held.labels(self.name).set(self.held)
+        if not self.held:
             self.operator.drop()
             self._follower.forget()
         elif not was_held:
@@ -264,4 +273,4 @@ class Coordinator:
         """Forget all that may differ from the database. The next sync takes up what is still ours."""
         self.operator.drop()
         self._follower.forget()
-        self._held, self._taking_up = False, None
+        self.held, self._taking_up = False, None

@@ -1,5 +1,8 @@
 """One server: a broker connection, a database, and a coordinator for each neighbourhood."""
 
+import datetime as dt
+import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -9,6 +12,7 @@ from dno_server.neighbourhood import Neighbourhood
 from dno_server.service.coordinator import Coordinator
 from dno_server.service.metrics import Metrics
 from dno_server.storage.archive import Archive
+from dno_server.storage.books import Books
 from dno_server.storage.database import Database, StorageError
 from dno_server.storage.ledger import LEASE_S, Ledger
 from protocol import topics
@@ -16,6 +20,10 @@ from protocol.broker import Broker
 from protocol.link import Link
 from protocol.messages import BadMessage
 from protocol.topics import Packet
+
+log = logging.getLogger(__name__)
+# Late claims that trickle in share a version.
+_SETTLE_EVERY_S, _LOOK_S = 600, 0.5
 
 
 class Server:
@@ -34,7 +42,9 @@ class Server:
         self.link = Link(broker, filters, self._route, on_ready=self._reconnected)
         self.metrics.broker_connected.set_function(self.link.ready.is_set)
         self.coordinators = {
-            each.settings.name: Coordinator(each, self.archive, self.ledger, self.link, self.metrics, clock)
+            each.settings.name: Coordinator(
+                each, self.archive, self.ledger, Books(database, each.settings.name), self.link, self.metrics, clock
+            )
             for each in neighbourhoods
         }
         self._stop = threading.Event()
@@ -42,7 +52,10 @@ class Server:
             threading.Thread(target=coordinator.run, args=(self._stop,), daemon=True)
             for coordinator in self.coordinators.values()
         ]
-        self._threads.append(threading.Thread(target=self._keep_leases, daemon=True))
+        self._threads += [threading.Thread(target=job, daemon=True) for job in (self._keep_leases, self._keep_books)]
+
+    def now(self) -> dt.datetime:
+        return dt.datetime.fromtimestamp(self.clock(), dt.UTC)
 
     def start(self) -> None:
         self.link.start()
@@ -70,6 +83,20 @@ class Server:
         while not self._stop.wait(LEASE_S / 4):
             with suppress(StorageError):  # the coordinators report it
                 self.ledger.renew_leases()
+
+    def _keep_books(self) -> None:
+        """Apart from the coordinators, since a month of a large street takes longer than a round may wait."""
+        settled_at = dict.fromkeys(self.coordinators, -math.inf)
+        while not self._stop.wait(_LOOK_S):
+            for name, coordinator in self.coordinators.items():
+                if coordinator.held and abs(self.clock() - settled_at[name]) >= _SETTLE_EVERY_S:
+                    settled_at[name] = self.clock()
+                    try:
+                        coordinator.bookkeeper.settle(self.now())
+                    except StorageError as error:
+                        log.error("%s: cannot settle: %s", name, error)
+                    except Exception:
+                        log.exception("%s: cannot settle", name)
 
     def _route(self, packet: Packet) -> None:
         with suppress(BadMessage):  # the embedded broker also hands out retained messages of other topics

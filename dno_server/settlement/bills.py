@@ -12,8 +12,6 @@ from dno_server.settlement.rebates import factor_and_credits, turnover
 from interval_data.arrays import Flags, Floats
 from protocol.tariff import Tariff
 
-_OVERSTATED = 0.01
-
 
 @dataclass(frozen=True)
 class Settlement:
@@ -24,27 +22,26 @@ class Settlement:
     uncoordinated_bills: Floats
 
 
-def settle(market: Market, incentives: IncentiveSettings, alone: Flow, agreed: Flow, took_part: Flags) -> Settlement:
-    """A home that did not take part pays base prices."""
+def settle(
+    market: Market, incentives: IncentiveSettings, alone: Flow, agreed: Flow, took_part: Flags, wear: Floats | float = 0
+) -> Settlement:
+    """A home that did not take part pays base prices. `wear` is made good before any rebate."""
     base = market.tariff
-    import_gap, feed_in_gap = (gap * took_part[:, None] for gap in price_gaps(market, incentives, alone, agreed))
-    uncoordinated_bills = base.bill(alone.net_kw)
-    factor, credits = 0.0, np.zeros(len(took_part))
+    import_gap, feed_in_gap = price_gaps(market, incentives, alone, agreed)
+    uncoordinated_bills, turnovers = base.bill(alone.net_kw), turnover(base, alone.net_kw)
+    factor, credits, shares = 0.0, np.zeros(len(took_part)), took_part
     if incentives.scheme != "none":
         saved = max(float(market.balancing_cost(alone.total_kw) - market.balancing_cost(agreed.total_kw)), 0)
-        at_base = uncoordinated_bills - base.bill(agreed.net_kw)
-        solved = factor_and_credits(
-            at_base[took_part],
-            -Tariff(import_gap, feed_in_gap, base.slot_hours).bill(agreed.net_kw)[took_part],
-            turnover(base, alone.net_kw)[took_part],
-            None if incentives.rebate_share == "unlimited" else incentives.rebate_share * saved,
-            incentives.tolerance,
-        )
+        budget = None if incentives.rebate_share == "unlimited" else incentives.rebate_share * saved
+        at_base = uncoordinated_bills - wear - base.bill(agreed.net_kw)
+        gain = -Tariff(import_gap, feed_in_gap, base.slot_hours).bill(agreed.net_kw)
+        solved = factor_and_credits(at_base[shares], gain[shares], turnovers[shares], budget, incentives.tolerance)
         if not solved:
-            # A home pays less at base prices than in the plan that it called its cheapest. It keeps that and no more.
-            overstated = at_base >= min(at_base[took_part].max(), _OVERSTATED)
-            return settle(market, incentives, alone, agreed, took_part & ~overstated)
-        factor, credits[took_part] = solved
+            # Base prices alone give some home more than its fair share. It keeps that and no more.
+            shares = took_part & (at_base <= (budget or 0) * turnovers / turnovers[took_part].sum())
+            solved = factor_and_credits(at_base[shares], gain[shares], turnovers[shares], budget, incentives.tolerance)
+        factor, credits[shares] = solved or (0.0, np.maximum(-at_base[shares], 0))
+    import_gap, feed_in_gap = import_gap * shares[:, None], feed_in_gap * shares[:, None]
     charged = Tariff(
         base.import_price + factor * import_gap, base.feed_in_price + factor * feed_in_gap, base.slot_hours
     )

@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 
 from interval_data.problems import InputError
 
-_MIGRATION_LOCK = 0x66656564
+_TURN_LOCK = 0x66656564
 _URL_FORMS = "give a file, sqlite:///FILE or postgresql://USER@HOST/NAME"
 
 
@@ -23,11 +23,13 @@ class StorageError(Exception):
 
 
 class Database:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, must_exist: bool = False) -> None:
         self._url = _parse(url)
         is_sqlite = self._url.get_backend_name() == "sqlite"
         self._file = Path(self._url.database or "").resolve() if is_sqlite else None
         self._inode: int | None = None
+        if must_exist and self._file and not self._file.exists():
+            raise InputError(f"{self}: no such database; give --database as for `dno-server serve`")
         try:
             self.engine = _sqlite(self._url) if is_sqlite else _postgresql(self._url)
             self._migrate()
@@ -43,11 +45,14 @@ class Database:
         return str(self._file or self._url.set(query={}).render_as_string(hide_password=True))
 
     @contextmanager
-    def transaction(self, *, writes: bool = False) -> Iterator[Session]:
+    def transaction(self, *, writes: bool = False, one_at_a_time: bool = False) -> Iterator[Session]:
+        """SQLite's writers always go one at a time."""
         try:
             self._check_file()
             engine = self.engine.execution_options(writes=writes)
             with Session(engine, expire_on_commit=False) as session, session.begin():
+                if one_at_a_time and not self._file:
+                    session.execute(sa.select(sa.func.pg_advisory_xact_lock(_TURN_LOCK)))
                 yield session
         except SQLAlchemyError as error:
             cause = str(getattr(error, "orig", None) or type(error).__name__).splitlines()[0]
@@ -64,9 +69,7 @@ class Database:
     def _migrate(self) -> None:
         config = Config()
         config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-        with self.transaction(writes=True) as session:
-            if not self._file:  # servers may start together
-                session.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+        with self.transaction(writes=True, one_at_a_time=True) as session:  # servers may start together
             config.attributes["connection"] = session.connection()
             command.upgrade(config, "head")
 

@@ -121,3 +121,64 @@ class ReportRow(Base):
     home: Mapped[str] = mapped_column(primary_key=True)
     heard_at: Mapped[float]
     report: Mapped[str]
+
+
+class _OfADay:
+    neighbourhood: Mapped[str] = mapped_column(primary_key=True, sort_order=-2)
+    date: Mapped[dt.date] = mapped_column(primary_key=True, sort_order=-1)
+
+
+class ClaimRow(_OfADay, Base):
+    """A home's first claim for a day, as JSON."""
+
+    __tablename__ = "claims"
+    home: Mapped[str] = mapped_column(primary_key=True)
+    claim: Mapped[str]
+
+
+class MeterDayRow(_OfADay, Base):
+    """The latest meter data, with NaN in its gaps. What it replaced lives on in the earlier statements."""
+
+    __tablename__ = "meter_days"
+    home: Mapped[str] = mapped_column(primary_key=True)
+    net_kw: Mapped[Floats] = mapped_column(PerSlot)
+
+
+class MeterLoadRow(Base):
+    """Data that has been loaded once, so that loading it again cannot undo a later correction."""
+
+    __tablename__ = "meter_loads"
+    neighbourhood: Mapped[str] = mapped_column(primary_key=True)
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    loaded_at: Mapped[float]
+
+
+class UnsettledDayRow(_OfADay, Base):
+    """A day with news since its last statement. The mark changes with each piece of news."""
+
+    __tablename__ = "unsettled_days"
+    mark: Mapped[str]
+
+
+class StatementRow(_OfADay, Base):
+    """Never changed or deleted. The JSON has no homes."""
+
+    __tablename__ = "statements"
+    __table_args__ = (Index("by_serial", "neighbourhood", "serial"),)
+    version: Mapped[int] = mapped_column(primary_key=True)
+    serial: Mapped[int] = mapped_column(BigInteger)
+    issued_at: Mapped[float]
+    negotiation_id: Mapped[str] = mapped_column(ForeignKey("negotiations.id"))
+    statement: Mapped[str]
+
+
+class HomeStatementRow(_OfADay, Base):
+    """One home of a statement, as JSON in parts, so that a long period need not read the slots."""
+
+    __tablename__ = "home_statements"
+    version: Mapped[int] = mapped_column(primary_key=True)
+    home: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int]
+    line: Mapped[str]
+    evidence: Mapped[str | None]
+    slots: Mapped[str]

@@ -1,9 +1,11 @@
+from itertools import zip_longest
 from typing import Annotated, Any
 
 import typer
 from rich.progress import Progress
 from rich.table import Table
 
+from dno_server.settlement.statement import DayStatement, draw_statements
 from feeder_sim.commands.options import First, Folder, JsonFile, Last, check_writable, dates_between
 from feeder_sim.living import backtest as living
 from feeder_sim.run_record import write_json
@@ -32,23 +34,34 @@ def backtest(
     """Live a range of days with no foresight, and compare that with the homes living them alone."""
     dates = dates_between(first, last)
     check_writable(json_file)
-    days, warnings = [], []
     with Progress(console=new_console(stderr=True), transient=True) as bar:
         task = bar.add_task("Living the days", total=len(dates))
-        for day in living.backtest(
+        lived = living.backtest(
             folder, dates, day_ahead_only=day_ahead_only, on_slot=lambda share: bar.advance(task, share)
-        ):
-            days.append(day.as_json())
-            warnings += [*day.street.brief.warnings, *(text for home in day.street.homes for text in home.warnings)]
+        )
+    statements = [] if day_ahead_only else draw_statements([day.facts for day in lived])
+    days = [day.as_json(statement) for day, statement in zip_longest(lived, statements)]
     if json_file:
         write_json(json_file, {"days": days})
-    print_warnings(warnings)
+    print_warnings([warning for day in lived for warning in day.warnings])
     slots, later = (sum(len(day[key]) for day in days) for key in ("slots", "renegotiations"))
     print(f"{dates[0]} to {dates[-1]}: {slots} slots, and {later} renegotiations.\n")
     new_console().print(_comparison(days))
+    if statements:
+        _print_settlement(statements)
     print("\nOver a limit is more than 1% over a rating, or 0.5 V outside the band, on a slot's mean.")
     if not day_ahead_only:
         print("Batteries, cars and PV answer each slot's own mean here, which flatters any controller.")
+
+
+def _print_settlement(statements: list[DayStatement]) -> None:
+    bills, alone_bills, rebates, margin = (
+        sum(getattr(each, key) for each in statements) for key in ("bills", "alone_bills", "rebates", "margin")
+    )
+    print(f"\nSettled on the meter, the homes pay {bills:z.0f}, against {alone_bills:z.0f} alone.")
+    print(f"Their rebates total {rebates:z.0f}, and the operator's margin is {margin:z.0f}.")
+    for finding in statements[-1].named:
+        print(f"Named: {finding.home}: {finding.evidence}.")
 
 
 def _comparison(days: list[dict[str, Any]]) -> Table:

@@ -1,8 +1,9 @@
-"""Lives a range of days twice, with the operator and without, and measures both on the full load flow."""
+"""Lives a range of days, measures them on the full load flow beside the homes' lives alone, and settles them."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,22 +12,24 @@ import numpy as np
 
 from dno_server.neighbourhood import Neighbourhood
 from dno_server.optimisation.objective import Objective
+from dno_server.settlement.facts import Facts
+from dno_server.settlement.statement import DayStatement, Totals
 from feeder_sim.folder import Street, load_street
 from feeder_sim.living.home import Homes
-from feeder_sim.living.street import JUST_BEFORE, LivingStreet, Negotiations, slot_by_slot
-from feeder_sim.transports.spread import core_count, spread, worker
+from feeder_sim.living.street import LivingStreet, slot_by_slot
+from feeder_sim.transports.spread import core_count, spread
 from hems_agent.home.forecast import Hindsight
+from hems_agent.live.moment import Pace
 from hems_agent.planner.household import Plan
 from hems_agent.state.schedule import NamedPlan
 from interval_data.arrays import Floats
 from interval_data.problems import InputError
 from interval_data.series.values import values_on
-from protocol import topics
-from protocol.messages import Announcement
 
 # Beyond these a slot counts as a breach.
 _BREACH_SHARE, _BREACH_V = 0.01, 0.5
 _HOMES_A_PROCESS = 10
+_SETTLED = {"bill", "alone_bill", "credit", "rebate", "basis", "delivery", "left_alone"}
 Lives = dict[str, Plan]
 
 
@@ -56,46 +59,40 @@ class Figures:
 
 @dataclass(frozen=True)
 class LivedDay:
-    street: Street
-    negotiations: Negotiations
+    facts: Facts
+    """With the simulated meters' data."""
+    status: str
+    renegotiations: list[dict[str, Any]]
     together: Lives
     alone: Lives
-    others_kw: dict[str, Floats]
+    warnings: list[str]
 
-    def figures(self, lives: Lives) -> Figures:
-        brief = self.street.brief
-        net_kw = [lives[home].net_kw if home in lives else self.others_kw[home] for home in brief.home_ids]
-        return Figures.of(Objective(brief), np.array(net_kw))
-
-    def as_json(self) -> dict[str, Any]:
-        day, agreed = self.street.brief.day, self.negotiations.day_ahead
+    def as_json(self, statement: DayStatement | None) -> dict[str, Any]:
+        facts, brief = self.facts, self.facts.brief
+        day, alone_kw, homes = brief.day, facts.meter_kw.copy(), {}
+        for home, h in brief.position_of.items():
+            alone_kw[h] = self.alone[home].net_kw
+            homes[home] = {
+                "metered_kw": facts.meter_kw[h].tolist(),
+                "plan": NamedPlan.name(self.together[home], day).model_dump(exclude={"net_kw"}),
+                "alone_kw": alone_kw[h].tolist(),
+                "alone_plan": NamedPlan.name(self.alone[home], day).model_dump(exclude={"net_kw"}),
+                "agreed_kw": facts.agreed_kw[h].tolist(),
+                "estimated_bill": facts.estimated_bills[h],
+            }
+        for line in statement.homes if statement else []:
+            homes[line.home] |= line.model_dump(include=_SETTLED)
+        objective = Objective(brief)
         return {
             "date": str(day.date),
             "slots": day.labels,
-            **vars(self.figures(self.together)),
-            "alone": vars(self.figures(self.alone)),
-            "status": agreed.status,
-            "renegotiations": [
-                {
-                    "slot": day.labels[brief.first_slot],
-                    "cause": brief.revision.cause,
-                    "rounds": result and result.rounds,
-                }
-                for brief, result in self.negotiations.later
-                if brief.revision
-            ],
-            "homes": {
-                home: {
-                    "metered_kw": plan.net_kw.tolist(),
-                    "plan": NamedPlan.name(plan, day).model_dump(exclude={"net_kw"}),
-                    "alone_kw": self.alone[home].net_kw.tolist(),
-                    "alone_plan": NamedPlan.name(self.alone[home], day).model_dump(exclude={"net_kw"}),
-                    "agreed_kw": agreed.homes[home].agreed_kw,
-                    "estimated_bill": agreed.homes[home].bill,
-                }
-                for home, plan in self.together.items()
-            },
-            "others": {home: power_kw.tolist() for home, power_kw in self.others_kw.items()},
+            **vars(Figures.of(objective, facts.meter_kw)),
+            "alone": vars(Figures.of(objective, alone_kw)),
+            "status": self.status,
+            "renegotiations": self.renegotiations,
+            "settlement": statement and statement.model_dump(mode="json", include=set(Totals.model_fields)),
+            "homes": homes,
+            "others": {home: facts.meter_kw[h].tolist() for h, home in enumerate(brief.home_ids) if home not in homes},
         }
 
 
@@ -105,30 +102,51 @@ def backtest(
     *,
     day_ahead_only: bool = False,
     on_slot: Callable[[float], None] = lambda _: None,
-) -> Iterator[LivedDay]:
+) -> list[LivedDay]:
     """`on_slot` is told each slot's share of a day."""
     # Files that begin too late or end too soon are found before the work.
     load_street(folder, dates[0], Hindsight(files_end_at_the_day=True))
     for date in (dates[0], dates[-1]):
         _others_kw(folder, street := load_street(folder, date))
     neighbourhood, ids = Neighbourhood.load(folder / "operator.toml"), street.brief.agent_ids
-    homes = partial(Homes, street.brief.neighbourhood, folder, pace=slot_by_slot(street.brief.day.slot_minutes))
+    homes = partial(_quiet_homes, street.brief.neighbourhood, folder, pace=slot_by_slot(street.brief.day.slot_minutes))
     count = max(min(core_count(), len(ids) // _HOMES_A_PROCESS), 1)
-    with (
-        worker(partial(homes, ids), in_spare_time=True) as alone,
-        spread([partial(homes, ids[n::count]) for n in range(count)]) as parts,
-    ):
+    with spread([partial(homes, ids[n::count]) for n in range(count)]) as parts:
         living = LivingStreet(neighbourhood, parts)
-        alone.ask(partial(_live_alone, folder=folder, date=dates[0]))
-        for date, following in zip(dates, [*dates[1:], None], strict=True):
-            others_kw = _others_kw(folder, street := load_street(folder, date))
-            if following:  # so that it never waits for work
-                alone.ask(partial(_live_alone, folder=folder, date=following))
-            negotiations, day = living.begin(street, as_known=day_ahead_only), street.brief.day
-            for now in day.slot_starts:
-                living.step(now, 60 * day.slot_minutes, readings=not day_ahead_only)
-                on_slot(1 / day.slot_count)
-            yield LivedDay(street, negotiations, living.lived(), alone.answer(), others_kw)
+        days = [_live(living, folder, date, day_ahead_only, on_slot) for date in dates]
+        claims = {} if day_ahead_only else living.claims(street.brief.day.end)
+    return [replace(day, facts=replace(day.facts, claims=claims.get(day.facts.brief.day.date, {}))) for day in days]
+
+
+def _quiet_homes(neighbourhood: str, folder: Path, ids: list[str], pace: Pace) -> Homes:
+    """Each agent would repeat its file's warnings every day, and the caller has those already."""
+    logging.getLogger("hems_agent").setLevel(logging.ERROR)
+    return Homes(neighbourhood, folder, ids, pace)
+
+
+def _live(
+    living: LivingStreet, folder: Path, date: dt.date, day_ahead_only: bool, on_slot: Callable[[float], None]
+) -> LivedDay:
+    street = load_street(folder, date)
+    negotiations, brief, day = living.begin(street, as_known=day_ahead_only), street.brief, street.brief.day
+    for now in day.slot_starts:
+        living.step(now, 60 * day.slot_minutes, readings=not day_ahead_only)
+        on_slot(1 / day.slot_count)
+    together, later = living.lived(), negotiations.later
+    meter_kw = _others_kw(folder, street) | {home: plan.net_kw for home, plan in together.items()}
+    facts = Facts.of(brief, negotiations.day_ahead, [(each.first_slot, result) for each, result in later if result])
+    return LivedDay(
+        replace(facts, meter_kw=np.array([meter_kw[home] for home in brief.home_ids])),
+        negotiations.day_ahead.status,
+        [
+            {"slot": day.labels[each.first_slot], "cause": each.revision.cause, "rounds": result and result.rounds}
+            for each, result in later
+            if each.revision
+        ],
+        together,
+        living.lived(alone=True),
+        [*brief.warnings, *(text for home in street.homes for text in home.warnings)],
+    )
 
 
 def _others_kw(folder: Path, street: Street) -> dict[str, Floats]:
@@ -142,26 +160,3 @@ def _others_kw(folder: Path, street: Street) -> dict[str, Floats]:
             except InputError as error:
                 raise InputError(f"{folder / 'operator.toml'}: homes[{other.id}].{key}: {error}") from None
     return found
-
-
-def _live_alone(homes: Homes, folder: Path, date: dt.date) -> Lives:
-    """Each agent hears the prices, and nothing more."""
-    street = load_street(folder, date)
-    brief, day = street.brief, street.brief.day
-    announcement = Announcement(
-        negotiation=f"alone-{day.date}",
-        round=0,
-        sequence=day.date.toordinal(),
-        calendar=brief.calendar,
-        import_price=brief.import_price,
-        feed_in_price=brief.feed_in_price,
-        bill_weight=1,
-    )
-    homes.answer(
-        [topics.pack(brief.neighbourhood, home, announcement) for home in homes.by_id], day.start - JUST_BEFORE
-    )
-    homes.begin(street.homes)
-    for now in day.slot_starts:
-        homes.sense(now)
-        homes.run(now, 60 * day.slot_minutes)
-    return homes.lived()

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import itertools
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,6 +11,7 @@ from dno_server.brief import Brief
 from dno_server.intraday.margins import for_a_real_day, forecast_errors
 from dno_server.intraday.watch import DayWatch
 from dno_server.negotiation.bargaining import Ticket
+from dno_server.negotiation.left_alone import with_homes_left_alone
 from dno_server.negotiation.operator import Effect, Failed, Operator, ResultReached
 from dno_server.neighbourhood import Neighbourhood
 from dno_server.result import Result
@@ -21,7 +23,7 @@ from feeder_sim.transports.spread import Spread
 from hems_agent.live.moment import Pace
 from hems_agent.planner.household import Plan
 from protocol import topics
-from protocol.messages import BadMessage, Report
+from protocol.messages import BadMessage, Claim, Report
 from protocol.topics import Packet
 
 _TICK_S = 0.5
@@ -55,6 +57,9 @@ class LivingStreet:
         self._reports: dict[tuple[str, dt.date], Report] = {}
         self._sequence, self._steady_s = itertools.count(1), 0.0
         self._watch: DayWatch | None = None
+        self._left_alone: dict[dt.date, list[str]] = {}
+        self._claims: dict[dt.date, dict[str, Claim]] = {}
+        self._lot = random.Random(0)
 
     def begin(self, street: Street, *, as_known: bool = False) -> Negotiations:
         """Negotiate a day just before it begins. `as_known` leaves out the margins and all that follows."""
@@ -63,8 +68,10 @@ class LivingStreet:
         errors = forecast_errors(brief, self._neighbourhood, [(key[0], each) for key, each in self._reports.items()])
         every_s = 0 if as_known else self._neighbourhood.settings.renegotiate_every_s
         real_day = brief if as_known else for_a_real_day(brief, errors, now, reports_wanted=bool(every_s))
-        ticket, result = self._negotiate(real_day, now)
+        real_day = with_homes_left_alone(real_day, self._left_alone.get, self._lot)
+        ticket, result = self._negotiate(real_day.model_copy(update={"claims_wanted": True}), now)
         assert result
+        self._left_alone[brief.day.date] = result.left_alone
         self._watch = DayWatch(ticket, result, errors, every_s, self._settle_s) if every_s else None
         self._homes.all(partial(Homes.begin, truths=street.homes))
         self._today = Negotiations(result)
@@ -77,8 +84,15 @@ class LivingStreet:
             self._renegotiate_if_due(now)
         self._homes.all(partial(Homes.run, now=now, seconds=seconds))
 
-    def lived(self) -> dict[str, Plan]:
-        found = {home: plan for part in self._homes.all(Homes.lived) for home, plan in part.items()}
+    def claims(self, now: dt.datetime) -> dict[dt.date, dict[str, Claim]]:
+        """All that the homes have made by then, by date and home."""
+        self._hear([packet for part in self._homes.all(partial(Homes.tick, now=now)) for packet in part])
+        return self._claims
+
+    def lived(self, *, alone: bool = False) -> dict[str, Plan]:
+        found = {
+            home: plan for part in self._homes.all(partial(Homes.lived, alone=alone)) for home, plan in part.items()
+        }
         return {home: found[home] for home in self._home_ids}
 
     def _hear(self, packets: list[Packet]) -> None:
@@ -87,6 +101,8 @@ class LivingStreet:
                 self.operator.receive(packet, self._steady_s)
             except BadMessage as error:
                 raise RunFailed(f"the operator refused {topics.address(packet.topic)[1]}: {error}") from None
+        for home, claim in self.operator.take_post()[0]:
+            self._claims.setdefault(claim.date, {}).setdefault(home, claim)
 
     def _renegotiate_if_due(self, now: dt.datetime) -> None:
         if self._watch and (brief := self._watch.due(now, self.operator.reports)):

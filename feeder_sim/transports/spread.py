@@ -19,7 +19,7 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Worker(Generic[Part]):
+class _Worker(Generic[Part]):
     """Calls must be picklable, as a `functools.partial` of a method is."""
 
     def __init__(self, pipe: Connection) -> None:
@@ -39,14 +39,14 @@ class Worker(Generic[Part]):
 
 
 @contextmanager
-def worker(build: Callable[[], Part], *, in_spare_time: bool = False) -> Iterator[Worker[Part]]:
+def _worker(build: Callable[[], Part]) -> Iterator[_Worker[Part]]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs, build, in_spare_time), daemon=True)
+    process = context.Process(target=_serve, args=(theirs, build), daemon=True)
     process.start()
     theirs.close()
     try:
-        yield Worker(ours)
+        yield _Worker(ours)
     finally:
         process.kill()
         process.join()
@@ -55,7 +55,7 @@ def worker(build: Callable[[], Part], *, in_spare_time: bool = False) -> Iterato
 class Spread(Generic[Part]):
     """The first part stays in this process."""
 
-    def __init__(self, own: Part, workers: Sequence[Worker[Part]] = ()) -> None:
+    def __init__(self, own: Part, workers: Sequence[_Worker[Part]] = ()) -> None:
         self.own, self._workers = own, workers
         self.count = 1 + len(workers)
 
@@ -71,17 +71,15 @@ class Spread(Generic[Part]):
 @contextmanager
 def spread(builds: Sequence[Callable[[], Part]]) -> Iterator[Spread[Part]]:
     with ExitStack() as stack:
-        workers = [stack.enter_context(worker(build)) for build in builds[1:]]
+        workers = [stack.enter_context(_worker(build)) for build in builds[1:]]
         yield Spread(builds[0](), workers)
 
 
-def _serve(pipe: Connection, build: Callable[[], object], in_spare_time: bool) -> None:
+def _serve(pipe: Connection, build: Callable[[], object]) -> None:
     """It ends with its parent, whose end of the pipe then closes."""
     use_one_blas_thread()
     collect_garbage_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if in_spare_time and hasattr(os, "nice"):
-        os.nice(19)
     part = None
     with suppress(EOFError, ConnectionError):
         while True:

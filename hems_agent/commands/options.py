@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from hems_agent.home.settings import load_home_settings
 from hems_agent.home_assistant.api.session import VARIABLE
 from interval_data.problems import InputError, Problems
 from interval_data.settings.fields import check_name
@@ -13,6 +14,7 @@ from protocol.broker import Broker
 from protocol.topics import escape
 
 Config = Annotated[Path, typer.Option(metavar="FILE", help="The home's TOML file.")]
+StoredHome = Annotated[Path | None, typer.Option(metavar="FILE", help="The home's file; or give --state-dir.")]
 NeighbourhoodName = Annotated[
     str | None,
     typer.Option(
@@ -47,6 +49,14 @@ def state_folder(state_dir: Path | None, home_id: str) -> Path:
     if state_dir:
         return state_dir
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "feederpact" / escape(home_id)
+
+
+def stored_state_folder(config: Path | None, state_dir: Path | None) -> Path:
+    if state_dir:
+        return state_dir
+    if not config:
+        raise InputError("give --config or --state-dir, as for `hems-agent run`")
+    return state_folder(None, load_home_settings(config).id)
 
 
 def neighbourhood_name(text: str) -> str:

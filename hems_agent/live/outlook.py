@@ -1,7 +1,7 @@
 """The forecast for the rest of the day, corrected by how wrong it is now.
 
 The load's error has a quick part and a lasting one, and PV's is a share of its forecast. Each fades
-towards the forecast. The rates are fitted to a year of real homes; see docs/method.md.
+towards the forecast. The rates are fitted to a year of real homes; see docs/real-days.md.
 """
 
 import math

@@ -13,8 +13,9 @@ import numpy as np
 from hems_agent.live.moment import Pace, Progress, Readings
 from hems_agent.live.pilot import HouseholdOn, Pilot
 from hems_agent.live.today import Today
-from hems_agent.planner.household import Household
+from hems_agent.planner.household import Household, Plan
 from hems_agent.state.account import Account
+from hems_agent.state.journal import key_of
 from hems_agent.state.store import AgentState
 from interval_data.days.day import Day
 from interval_data.problems import InputError
@@ -93,11 +94,17 @@ def _change_alike(own: Progress, before: Progress, after: Progress) -> None:
 def _account(lived: Today, alone: Today, statement: Statement | None) -> Account:
     journal = lived.recorder.journal
     net_kw, alone_kw = (np.round(each.recorder.journal.net_kw, 4).tolist() for each in (lived, alone))
+    wear, alone_wear = (each.recorder.home.wear_cost(_as_lived(each)) for each in (lived, alone))
     return Account(
         date=lived.day.date,
-        claim=Claim(date=lived.day.date, net_kw=net_kw, alone_kw=alone_kw),
+        claim=Claim(date=lived.day.date, net_kw=net_kw, alone_kw=alone_kw, wear=max(wear - alone_wear, 0)),
         measured=(~np.isnan(journal.load.known_kw())).tolist(),
         import_price=lived.schedule.import_price,
         feed_in_price=lived.schedule.feed_in_price,
         statement=statement,
     )
+
+
+def _as_lived(today: Today) -> Plan:
+    journal, devices = today.recorder.journal, today.recorder.home.devices
+    return Plan({each.id: np.array(journal.controls[key_of(each.id)]) for each in devices}, np.array(journal.net_kw))

@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -63,6 +63,19 @@ def column_names(path: Path) -> list[str]:
     """The series that `column` can choose in a file: its meters if it has several, or else its columns."""
     with _lock, _naming(str(path)):
         return list(_parse(path).choices.names)
+
+
+def meter_names(path: Path, file: str) -> list[str]:
+    """The meters that a file names, even if it has only one, or else its columns."""
+    with _lock, _naming(file):
+        parsed = _parse(path)
+        return list(dict.fromkeys(each.meter for each in parsed.source.channels if each.meter)) or parsed.choices.names
+
+
+def forget(path: Path) -> None:
+    """For a file that is read only once."""
+    with _lock, suppress(OSError, ValueError, RuntimeError):
+        _cache.pop(path.resolve(), None)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -11,7 +12,7 @@ import pytest
 
 from dno_server.storage.archive import Archive
 from dno_server.storage.database import Database
-from interval_data.days.clock import real_time
+from interval_data.days.clock import real_time, set_clock
 from tests.deploy.secured import REPOSITORY, home, secured_broker, server
 from tests.support.field import CHARGER_KW, HOUR, MINUTE, Field, write_small_street
 from tests.support.household import Client
@@ -74,7 +75,12 @@ def test_a_released_agent_takes_part_a_day_ahead_and_is_then_left_in_peace(relea
         field.live(3.2, by=STEP)
         assert_counted_as_unable_to_move(field, "b")
         until(lambda: json.loads(spy.latest["feederpact/street/a/down/commit"]).get("revises"))
-    sent = {json.loads(packet.payload)["negotiation"] for packet in spy.packets if "/b/down/" in packet.topic}
+        set_clock(folder / "clock", field.day.end + HOUR)
+        until(lambda: "feederpact/street/a/down/statement" in spy.latest)
+        line = field.get(f"/neighbourhoods/street/statements/{field.day.date}")["homes"][1]
+        assert (line["home"], line["basis"]) == ("b", "commit") and line["bill"] <= line["alone_bill"]
+        assert line["alone_bill"] == pytest.approx(agreement["homes"]["b"]["uncoordinated_bill"])
+    sent = {json.loads(packet.payload).get("negotiation") for packet in spy.packets if "/b/down/" in packet.topic}
     assert sent == {agreement["id"]}
 
 
@@ -119,7 +125,7 @@ def test_a_new_agent_agrees_with_the_released_server_and_lives_the_day(release, 
         assert "feederpact_refused_messages_total{" not in field.api.get("/metrics").text
     field.assert_no_traceback()
     assert_comfort(plant := field.wiring.plants["a"], short_kwh=CHARGER_KW * (STEP / HOUR))
-    assert not [packet for packet in spy.packets if b'"report"' in packet.payload]
+    assert not [packet for packet in spy.packets if re.search(rb"report|claim|statement", packet.payload)]
     state = field.state("a")
     assert state.schedules[field.day.date].bill == agreement["homes"]["a"]["bill"]
     np.testing.assert_allclose(state.journals[field.day.date].load.known_kw(), plant.home.load_kw, atol=0.2)

@@ -71,7 +71,9 @@ class OneHome:
                 true["grid_kw"] += self.rng.normal(0, 0.01)
                 own_now = self.now + self.home.clock_error
                 self.agent.pilot.read(readings(true), own_now)
-                self.reports += [json.loads(each.payload)["report"] for each in self.agent.tick(own_now)]
+                self.reports += filter(
+                    None, (json.loads(each.payload).get("report") for each in self.agent.tick(own_now))
+                )
                 self.commands.append(self.home.commands(self.now))
             else:  # set-points lapse, and a job that is under way runs out its own programme
                 running = {key for key, runs in self.plant.runs.items() if runs and runs[-1][1] == self.plant.at_s}

@@ -42,7 +42,8 @@ def assert_promises(street, run):
 
 
 HOME_FIELDS = {"version", "type", "negotiation", "round", "uncoordinated", "net_kw", "online", "reason"}
-HOME_FIELDS |= {"keeps_past", "report"}
+HOME_FIELDS |= {"keeps_past", "report", "claim", "next_statement"}
+CLAIM_FIELDS = {"date", "net_kw", "alone_kw", "wear"}
 REPORT_FIELDS = {"date", "slot", "seconds", "net_kw", "surprise_kw", "measured", "holding", "holds_export"}
 DEVICE_WORDS = ("battery", "soc", "pv", "curtail", "appliance", "vehicle", "dryer", "dishwasher", "pump", "heater")
 
@@ -50,5 +51,6 @@ DEVICE_WORDS = ("battery", "soc", "pv", "curtail", "appliance", "vehicle", "drye
 def assert_private(topic, message):
     if "/up/" in topic:
         assert set(message) <= HOME_FIELDS and set(message.get("report", ())) <= REPORT_FIELDS
+        assert set(message.get("claim", ())) <= CLAIM_FIELDS
     text = f"{topic} {message}".lower()
     assert not [word for word in DEVICE_WORDS if word in text]

@@ -55,6 +55,11 @@ class LiveStreet:
             for packet in self.homes.sense(self.now):
                 self.link.publish(packet)
 
+    def tick(self):
+        with self._turn:
+            for packet in self.homes.tick(self.now):
+                self.link.publish(packet)
+
     def run(self):
         with self._turn:
             self.homes.run(self.now, 60 * self.day.slot_minutes)

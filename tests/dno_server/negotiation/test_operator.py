@@ -9,7 +9,7 @@ from feeder_sim.folder import load_street
 from feeder_sim.transports.agent_pool import agent_for
 from feeder_sim.transports.memory import run_in_memory
 from protocol import topics
-from protocol.messages import BadMessage
+from protocol.messages import BadMessage, Presence, Report
 from protocol.topics import Packet
 from tests.support.folders import DATE, negotiate_with
 
@@ -88,3 +88,12 @@ def test_bad_stale_and_foreign_offers_touch_nothing(street):
     offer(negotiation="other")
     offer(home="stranger")
     assert talks.go() == run_in_memory(street).result
+
+
+@pytest.mark.parametrize(("net_kw", "surprise_kw"), [(61.0, None), (1.0, -900.0)])
+def test_an_absurd_report_is_refused_as_an_absurd_offer_is(net_kw, surprise_kw):
+    operator = Operator("street", {"a": 60})
+    report = Report(date=DATE, slot=0, net_kw=[net_kw], surprise_kw=[surprise_kw], measured=True, holding=True)
+    with pytest.raises(BadMessage, match=r"max_kw in operator\.toml is 60"):
+        operator.receive(topics.pack("street", "a", Presence(online=True, report=report)), 0)
+    assert operator.reports == {}

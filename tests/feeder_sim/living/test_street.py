@@ -86,6 +86,7 @@ def test_a_wrong_clock_or_bad_readings_in_one_home_spoil_nothing_for_the_others(
             jumping.clock_error += by
             jumping.agent.pilot.clock_was_set(by.total_seconds(), now + jumping.clock_error)
         if now == lived.day.start:
+            lived.street.homes[1].load_kw[17] += 1  # so that there is something to renegotiate meanwhile
             true, stuck = absurd.plant.readings, frozen.plant.readings
             absurd.plant.readings = lambda told: true(told) | ({"grid_kw": 1e4} if rng.random() < 0.3 else {})
             frozen.plant.readings = lambda told: stuck(told) | {"grid_kw": 0.8}

@@ -1,0 +1,1 @@
+"""Keeps the statements up to date: claims and meter data in, versions out."""

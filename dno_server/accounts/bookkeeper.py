@@ -1,0 +1,119 @@
+"""Issues a statement for each day that is over, and a new version whenever its facts or the named homes change.
+
+Findings come from the 28 days up to the newest statement, and hold for all of those days. So naming a home takes
+back what its claims earned in that time, and clearing it gives back its rebates. Older days keep what they had.
+"""
+
+import datetime as dt
+import logging
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dno_server.neighbourhood import Neighbourhood
+from dno_server.settlement.evidence import evidence_of
+from dno_server.settlement.facts import Facts
+from dno_server.settlement.scrutiny import WINDOW_DAYS, Finding, findings
+from dno_server.settlement.statement import draw_statement
+from dno_server.storage.archive import Archive
+from dno_server.storage.books import Books
+from dno_server.storage.tables import NegotiationRow
+from interval_data.problems import InputError
+
+log = logging.getLogger(__name__)
+# For the homes' claims to come in.
+_GRACE = dt.timedelta(minutes=5)
+_WINDOW = dt.timedelta(WINDOW_DAYS - 1)
+
+
+class Bookkeeper:
+    def __init__(self, neighbourhood: Neighbourhood, archive: Archive, books: Books) -> None:
+        self.neighbourhood, self.archive, self.books = neighbourhood, archive, books
+        self._turn = threading.Lock()
+
+    def ended(self, first: dt.date, last: dt.date, now: dt.datetime) -> dict[dt.date, NegotiationRow]:
+        """The negotiation that each day is settled on: the last before it ended, or else the last study of it."""
+        return {
+            date: next((row for row in reversed(rows) if self._was_lived(row)), rows[-1])
+            for date, rows in self.books.committed(first, min(last, now.date())).items()
+            if self.neighbourhood.day(date).end <= now
+        }
+
+    def dates(self, first: dt.date | None, last: dt.date | None, now: dt.datetime) -> tuple[dt.date, dt.date]:
+        """A period, which by default is the month of the newest statement."""
+        last = last or max(self.books.newest_date() or now.date(), first or dt.date.min)
+        if first and first > last:
+            raise InputError(f"the period begins on {first}, after its end on {last}")
+        return first or last.replace(day=1), last
+
+    def settle(self, now: dt.datetime) -> list[dt.date]:
+        """Gives the days that got a new version."""
+        with self._turn:
+            # Read before the facts, so that whatever changes meanwhile is left for the next time.
+            marks, recent = self.books.marks(), now.date() - _WINDOW
+            first = min([recent, *marks, *[newest - _WINDOW for newest in [self.books.newest_date()] if newest]])
+            issued = {day.date: day for day in self.books.days(first)}
+            rows = self.ended(first, now.date(), now - _GRACE)
+            due = {
+                date
+                for date, row in rows.items()
+                if date in marks or (date not in issued and date >= recent and self._was_lived(row))
+            }
+            if not (days := due | issued.keys()):
+                return []
+            window = max(days) - _WINDOW
+            is_whole = all(
+                _homes(issued[date].named) == _homes(issued[max(issued)].named) for date in issued if date >= window
+            )
+            if not due and is_whole:
+                return []
+            named = self._findings({date: rows[date] for date in due if date >= window}, window, max(days))
+            due |= {date for date, day in issued.items() if date >= window and _homes(day.named) != _homes(named)}
+            done = []
+            for date in sorted(due & rows.keys()):
+                before = issued.get(date)
+                own = named if date >= window else before.named if before else []
+                if self._issue(rows[date], before.version + 1 if before else 1, own, now):
+                    done.append(date)
+                    self.books.unmark(date, marks.get(date, ""))
+            return done
+
+    def _findings(self, due: dict[dt.date, NegotiationRow], first: dt.date, last: dt.date) -> list[Finding]:
+        evidence = self.books.evidence(first, last)
+        evidence |= {date: evidence_of(self._facts(row)) for date, row in due.items() if self._was_lived(row)}
+        return findings(evidence[date] for date in sorted(evidence))
+
+    def _issue(self, row: NegotiationRow, version: int, named: Sequence[Finding], now: dt.datetime) -> bool:
+        evidence = evidence_of(facts := self._facts(row))
+        statement = draw_statement(facts, evidence, named)
+        kept = evidence if self._was_lived(row) else {}  # nobody could follow a study
+        if not self.books.issue(statement, version, row.id, kept, now.timestamp()):
+            return False
+        state = "provisional" if statement.provisional else "on the meter"
+        log.info("%s: issued version %d of the statement for %s, %s", row.neighbourhood, version, row.date, state)
+        return True
+
+    def _facts(self, row: NegotiationRow) -> Facts:
+        archive = self.archive
+        brief, result = archive.ticket(row).brief, archive.result(row.id)
+        assert result
+        later = (
+            (archive.ticket(each).brief.first_slot, found)
+            for each in reversed(archive.negotiations(limit=2**30, revises=row.id).rows)
+            if (found := archive.result(each.id))
+        )
+        facts, known = Facts.of(brief, result, later), self.books.meter_kw(row.date)
+        unknown_kw = np.full(brief.day.slot_count, np.nan)
+        meter_kw = [
+            kw if len(kw := known.get(home, unknown_kw)) == len(unknown_kw) else unknown_kw for home in brief.home_ids
+        ]
+        return replace(facts, claims=self.books.claims(row.date), meter_kw=np.array(meter_kw))
+
+    def _was_lived(self, row: NegotiationRow) -> bool:
+        return (row.committed_at or 0) < self.neighbourhood.day(row.date).end_s
+
+
+def _homes(named: Sequence[Finding]) -> set[str]:
+    return {finding.home for finding in named}
