@@ -28,12 +28,13 @@ class Link:
         on_packet: Callable[[Packet], None],
         on_ready: Callable[[], None] = lambda: None,
         will: Packet | None = None,
+        keepalive_s: int = KEEPALIVE_S,
     ) -> None:
         """`on_ready` runs after each connection, once the subscriptions to `filters` are in place."""
         self.ready = threading.Event()
         self.trouble: str | None = None
         self._broker, self._filters, self._will = broker, list(filters), will
-        self._on_packet, self._on_ready = on_packet, on_ready
+        self._on_packet, self._on_ready, self._keepalive_s = on_packet, on_ready, keepalive_s
         # With a steady id a new connection ends the dead one, whose will would otherwise fire after we are back.
         client_id = hashlib.sha256(will.topic.encode()).hexdigest()[:23] if will else ""
         self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv311)
@@ -53,7 +54,7 @@ class Link:
         client.on_message = self._received
 
     def start(self) -> None:
-        self._client.connect_async(self._broker.host, self._broker.port, KEEPALIVE_S)
+        self._client.connect_async(self._broker.host, self._broker.port, self._keepalive_s)
         self._client.loop_start()
 
     def publish(self, packet: Packet) -> None:
