@@ -14,7 +14,6 @@ import numpy as np
 from dno_server.optimisation.objective import Assessment, Objective
 from feeder_sim.folder import Street
 from feeder_sim.loss_planes import LossPlanes
-from hems_agent.devices.appliance import Appliance
 from hems_agent.planner.exact import plan_alone
 from hems_agent.planner.household import Household, Plan
 from hems_agent.planner.model import HomeModel
@@ -92,11 +91,7 @@ def _with_wear(objective: Objective, at: Assessment, homes: Sequence[Household],
 
 
 def _pinned(home: Household, plan: Plan) -> Household:
-    devices = [
-        replace(each, starts=np.flatnonzero(plan.controls[each.id])) if isinstance(each, Appliance) else each
-        for each in home.devices
-    ]
-    return replace(home, devices=devices)
+    return replace(home, devices=[each.pinned(plan.controls[each.id]) for each in home.devices])
 
 
 class _Linearised:

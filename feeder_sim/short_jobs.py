@@ -5,12 +5,15 @@ from dataclasses import replace
 from dno_server.wording import counted, first_few
 from feeder_sim.run_record import Run
 from hems_agent.devices.appliance import Appliance
+from hems_agent.devices.interruptible import Interruptible
 from hems_agent.planner.household import Household
 
 
 def has_short_job(home: Household) -> bool:
     """A job that ends inside a slot draws more there than the slot's mean shows."""
-    return any(job.minutes % home.day.slot_minutes for job in home.of(Appliance))
+    return any(
+        job.minutes % home.day.slot_minutes for job in home.devices if isinstance(job, Appliance | Interruptible)
+    )
 
 
 def naming_short_jobs(run: Run, homes: list[Household]) -> Run:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hems_agent.devices.appliance import Appliance
 from hems_agent.devices.battery import Battery
+from hems_agent.devices.interruptible import Interruptible
 from hems_agent.devices.pv import CurtailablePv
 from hems_agent.devices.vehicle import Vehicle
 from hems_agent.home_assistant.entity import slug
@@ -16,6 +17,7 @@ from hems_agent.live.moment import Readings
 from hems_agent.planner.household import Controls, Household, Plan
 
 Commands = Mapping[str, str]
+_ROUNDING_KW = 0.001
 
 
 class Plant:
@@ -23,7 +25,11 @@ class Plant:
         """`home` has the day's true load and PV."""
         self.home, self.at_s = home, home.day.start_s
         self._slot_s = 60 * home.day.slot_minutes
-        self._jobs = {f"appliance_{slug(each.name)}_run": each for each in home.of(Appliance)}
+        self._jobs: dict[str, Appliance | Interruptible] = {
+            f"appliance_{slug(each.name)}_run": each
+            for each in home.devices
+            if isinstance(each, Appliance | Interruptible)
+        }
         self._cars = {f"vehicle_{slug(each.name)}": each for each in home.of(Vehicle)}
         self._battery = next(iter(home.of(Battery)), None)
         self.stored_kwh: float = (
@@ -49,7 +55,9 @@ class Plant:
         return {
             key: "ON"
             for key, job in self._jobs.items()
-            if self._is_running(key) and self.at_s < self.runs[key][-1][0] + 60 * job.minutes
+            if isinstance(job, Appliance)
+            and self._is_running(key)
+            and self.at_s < self.runs[key][-1][0] + 60 * job.minutes
         }
 
     def readings(self, commands: Commands) -> Readings:
@@ -74,9 +82,10 @@ class Plant:
         self._net_kw[slot] += (home.load_kw[slot] - home.pv_kw[slot] + sum(powers_kw.values())) * share
         for key, job in self._jobs.items():
             if commands.get(key) == "ON":
+                if not self._is_running(key) or isinstance(job, Interruptible):
+                    self._controls[job.id][slot] = 1
                 if not self._is_running(key):
                     self.runs[key].append([self.at_s, self.at_s])
-                    self._controls[job.id][slot] = 1
                 self.runs[key][-1][1] = self.at_s + seconds
         for key, car in self._cars.items():
             self.needs_kwh[key] -= powers_kw[key] * hours
@@ -110,17 +119,26 @@ class Plant:
         hours = seconds / 3600
         powers_kw = {"pv": min(max(told_kw("pv_curtailment"), 0), float(self.home.pv_kw[self._slot]))}
         for key, job in self._jobs.items():
-            if commands.get(key) == "ON":
+            if commands.get(key) != "ON":
+                continue
+            if isinstance(job, Interruptible):  # its thermostat knows when it is done
+                left_s = 60 * job.minutes - sum(end_s - start_s for start_s, end_s in self.runs[key])
+                powers_kw[key] = job.rated_kw * min(max(left_s / seconds, 0), 1)
+            else:
                 first = int(self.at_s - self.runs[key][-1][0]) // 60 if self._is_running(key) else 0
                 minutes = max(round(seconds / 60), 1)
                 powers_kw[key] = float(job.by_minute_kw[first : first + minutes].sum()) / minutes
         for key, car in self._cars.items():
             most_kw = min(float(car.max_kw[self._slot]), self.needs_kwh[key] / hours) * self._is_home(key)
-            powers_kw[key] = max(min(told_kw(f"{key}_power"), most_kw), 0)
+            is_enough = told_kw(f"{key}_power") > car.min_kw - _ROUNDING_KW
+            powers_kw[key] = max(min(told_kw(f"{key}_power"), most_kw), 0) * is_enough
         if self._battery:
             ratings = self._battery.ratings
             room_kwh = max(ratings.max_soc * ratings.capacity_kwh - self.stored_kwh, 0) / ratings.charge_efficiency
             left_kwh = max(self.stored_kwh - ratings.min_soc * ratings.capacity_kwh, 0) * ratings.discharge_efficiency
             least_kw, most_kw = -min(ratings.discharge_kw, left_kwh / hours), min(ratings.charge_kw, room_kwh / hours)
+            if inverter_kw := ratings.shared_inverter_kw:
+                powers_kw["pv"] = max(powers_kw["pv"], (pv_kw := float(self.home.pv_kw[self._slot])) - inverter_kw)
+                least_kw = max(least_kw, min(pv_kw - powers_kw["pv"] - inverter_kw, 0))
             powers_kw["battery"] = min(max(told_kw("battery_power"), least_kw), most_kw)
         return powers_kw

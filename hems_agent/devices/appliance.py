@@ -3,75 +3,30 @@
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Annotated, Any, ClassVar, Self
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from hems_agent.devices.device import DayFacts, Device, DeviceKeys, Turn
-from hems_agent.devices.keys import DeviceKw, NamesDiffer, Windowed
-from hems_agent.home_assistant.entity import Entity, Present, read_switch
+from hems_agent.devices.device import DayFacts, Device, PvClaim, Turn
+from hems_agent.devices.jobs.entities import Run, begun_run, job_entities
+from hems_agent.devices.jobs.job import GRACE_S, Job, soonest_slot
+from hems_agent.devices.jobs.settings import ApplianceSettings, JobKeys
+from hems_agent.home_assistant.entity import Entity, Present
 from hems_agent.live.moment import Moment, Progress
 from hems_agent.planner.household import Household
 from hems_agent.planner.model import HomeModel
-from hems_agent.planner.moves import Runs
-from hems_agent.planner.site import Draft
-from hems_agent.wishes.model import Wishes
+from hems_agent.planner.moves import Grid, Runs, View
+from hems_agent.planner.order import room_for
+from hems_agent.planner.site import Draft, Site
 from interval_data.arrays import Floats, Ints
 from interval_data.days.day import Day
-from interval_data.days.window import DAY_MINUTES
-from interval_data.settings.fields import Settings
-
-MAX_APPLIANCES = 32
-# A run that starts this late, after a restart say, still counts as on time.
-_GRACE_S = 240
-Minutes = Annotated[int, Field(gt=0, le=DAY_MINUTES)]
-
-
-class Stage(Settings):
-    power_kw: DeviceKw
-    minutes: Minutes
-
-
-class ApplianceSettings(Windowed):
-    power_kw: DeviceKw | None = None
-    minutes: Minutes | None = None
-    profile: list[Stage] | None = Field(default=None, min_length=1, max_length=DAY_MINUTES)
-
-    @property
-    def stages(self) -> list[Stage]:
-        if self.power_kw is not None and self.minutes is not None:
-            return [Stage(power_kw=self.power_kw, minutes=self.minutes)]
-        return self.profile or []
-
-    @property
-    def needed_minutes(self) -> float:
-        return sum(stage.minutes for stage in self.stages)
-
-    @model_validator(mode="after")
-    def _can_run(self) -> Self:
-        if [self.power_kw is None, self.minutes is None] != [self.profile is not None] * 2:
-            raise ValueError("give power_kw and minutes, or else a profile")
-        if (minutes := self.needed_minutes) > (held := max(window.minutes for window in self.window.each)):
-            raise ValueError(f"{self.name} needs {minutes} minutes, but its window {self.window} holds {held}")
-        return self
-
-    def fits(self, day: Day) -> bool:
-        return bool(len(self.starts(day)))
-
-    def starts(self, day: Day) -> Ints:
-        slot_count, inside_so_far = (
-            -(-int(self.needed_minutes) // day.slot_minutes),
-            np.append(0, self.slots(day).cumsum()),
-        )
-        return np.flatnonzero(inside_so_far[slot_count:] - inside_so_far[:-slot_count] == slot_count)
 
 
 @dataclass(frozen=True)
-class Appliance(Device):
+class Appliance(Job):
     FIELD = "appliances"
-    IS_JOB = True
+    BREAKS_TIES = False
     by_minute_kw: Floats
     cycle_kw: Floats
     starts: Ints
@@ -79,13 +34,10 @@ class Appliance(Device):
 
     @classmethod
     def build(cls, keys: "Keys", facts: DayFacts) -> list[Self]:
-        wanted = [
-            each for each in keys.appliances if each.is_due_on(facts.day) and not facts.wishes.skip.get(each.name)
-        ]
-        return [cls._of(each.with_skipped_hour(facts), facts) for each in wanted]
+        return [cls._of(each, after, facts) for each, after in keys.due_jobs(facts, interruptible=False)]
 
     @classmethod
-    def _of(cls, settings: ApplianceSettings, facts: DayFacts) -> Self:
+    def _of(cls, settings: ApplianceSettings, after: tuple[str, ...], facts: DayFacts) -> Self:
         day, stages = facts.day, settings.stages
         by_minute_kw = np.repeat([stage.power_kw for stage in stages], [stage.minutes for stage in stages])
         slot_count = -(-len(by_minute_kw) // day.slot_minutes)
@@ -100,7 +52,7 @@ class Appliance(Device):
             )
         elif slot_count > 1 and settings.window.spans_edge_of(day):
             facts.problems.warn(f"appliances[{settings.name}]", settings.edge_warning(day, "no run can cross it"))
-        return cls(settings.name, by_minute_kw.astype(float), cycle_kw.astype(float), starts)
+        return cls(settings.name, after, day.slot_minutes, by_minute_kw.astype(float), cycle_kw.astype(float), starts)
 
     @property
     def minutes(self) -> int:
@@ -111,57 +63,87 @@ class Appliance(Device):
         power_kw[start : start + len(self.cycle_kw)] = control[start] * self.cycle_kw
         return power_kw
 
+    @cached_property
+    def _by_slot_kw(self) -> Floats:
+        """A row for each minute of a slot, and a column for each slot of the run."""
+        return (
+            np.append(self.by_minute_kw, np.zeros(-self.minutes % self.slot_minutes)).reshape(-1, self.slot_minutes).T
+        )
+
+    @cached_property
+    def swing_minutes(self) -> frozenset[int]:
+        return frozenset((np.flatnonzero(np.diff(self._by_slot_kw, axis=0).any(1)) + 1).tolist())
+
+    def swing_kw(self, control: Floats, minutes: Ints) -> tuple[Floats, Floats]:
+        swing_kw = np.zeros((len(minutes), len(control)))
+        swing_kw[:, slice(*self.span(control))] = self._by_slot_kw[minutes] - self.cycle_kw
+        return swing_kw, swing_kw
+
+    def span(self, control: Floats) -> tuple[int, int]:
+        return (start := int(control.argmax())), start + len(self.cycle_kw)
+
+    def between(self, first: int, end: int) -> Self | None:
+        starts = self.starts[(first <= self.starts) & (self.starts + len(self.cycle_kw) <= end)]
+        return replace(self, starts=starts) if len(starts) else None
+
+    @property
+    def earliest_end(self) -> int:
+        return int(self.starts[0]) + len(self.cycle_kw)
+
+    @property
+    def latest_start(self) -> int:
+        return int(self.starts[-1])
+
+    def pinned(self, control: Floats) -> Self:
+        return replace(self, starts=np.flatnonzero(control))
+
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
-        program = model.program
+        program, home = model.program, model.home
         picks = program.variables(len(self.starts), upper=1, integer=True)
         program.add(program.constraints(1, 1, 1), picks)
         slots = self.starts[:, None] + np.arange(len(self.cycle_kw))
         program.add(model.balance[slots], picks[:, None], -self.cycle_kw)
         model.most_kw[np.unique(slots)] += self.cycle_kw.max()
+        if home.caps.feel_swings:
+            model.add_swing(
+                slots, picks[:, None], *[(self._by_slot_kw[home.caps.minutes] - self.cycle_kw)[:, None]] * 2
+            )
+        if home.order:
+            every = np.arange(model.slot_count)[:, None]
+            for terms, holds in ((model.begun, every >= self.starts), (model.unfinished, every <= slots[:, -1])):
+                slot, pick = np.nonzero(holds)
+                terms[self.id] = (slot, picks[pick])
         return lambda values: starting_at(self.starts[values[picks].argmax()], model.slot_count)
 
     @classmethod
     def turns(cls, home: Household) -> list[Turn]:
         """One for all of them, since two may have to trade places."""
-        jobs, slot_count = home.of(cls), home.slot_count
-        runs = Runs([(job.cycle_kw, job.starts) for job in jobs], slot_count)
+        return [_Mover(home)]
 
-        def move(draft: Draft) -> bool:
-            before = runs.at([int(draft.controls[job.id].argmax()) for job in jobs])
-            others_kw = draft.gross_kw_without(cls)
-            after = runs.improve(before, others_kw, partial(draft.site.cost, pv_needed_kw=draft.pv_needed_kw()))
-            for job, start in zip(jobs, runs.starts(after), strict=True):
-                draft.controls[job.id] = starting_at(start, slot_count)
-            draft.gross_kw = others_kw + runs.total_kw(after)
-            return bool((after != before).any())
-
-        return [move]
-
-    def start_if_due(self, progress: Progress, control: Floats, moment: Moment) -> bool:
+    def start_if_due(self, progress: Progress, control: Floats, moment: Moment, free_at_s: float) -> bool:
         """A start that was missed waits for the next plan, unless this is its last chance to end inside its window."""
         if progress or not control[planned := int(control.argmax())] or planned > moment.slot:
             return False
-        window_ends_s = moment.start_of(int(self.starts[-1]) + len(self.cycle_kw))
-        is_last_chance = self.starts[-1] <= moment.slot and moment.at_s + 60 * self.minutes <= window_ends_s
-        if moment.at_s - moment.start_of(planned) > _GRACE_S and not is_last_chance:
+        at_s, window_ends_s = max(moment.at_s, free_at_s), moment.start_of(self.latest_start + len(self.cycle_kw))
+        is_last_chance = self.latest_start <= moment.slot and at_s + 60 * self.minutes <= window_ends_s
+        if at_s - moment.start_of(planned) > GRACE_S and not is_last_chance:
             return False
-        progress.update(starts_at_s=moment.at_s, ends_at_s=moment.at_s + 60 * self.minutes)
+        progress.update(starts_at_s=at_s, ends_at_s=at_s + 60 * self.minutes)
         return True
 
     def power_over(self, progress: Progress, control: Floats, moment: Moment, seconds: float) -> float:
-        if not progress or not progress["starts_at_s"] <= moment.at_s < progress["ends_at_s"]:
+        if not progress or not progress["starts_at_s"] - seconds <= moment.at_s < progress["ends_at_s"]:
             return 0.0
         if not seconds:
             return float(self.by_minute_kw[min(int((moment.at_s - progress["starts_at_s"]) // 60), self.minutes - 1)])
-        return float(self._means_kw(progress, np.array([moment.at_s, moment.at_s + seconds]))[0])
+        return float(self.means_kw(progress, np.array([moment.at_s, moment.at_s + seconds]))[0])
 
     def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self | Floats | None:
         if progress:
             is_over = progress["ends_at_s"] <= moment.start_of(moment.slot)
-            return None if is_over else self._means_kw(progress, moment.day.edges_s[moment.slot :])
-        soonest = moment.slot + (not moment.first_plan or moment.into_slot_s > _GRACE_S / 2)
-        if self.starts[-1] < soonest:
-            warnings.append(f"{self.name} is left out: what is left of its window is too short")
+            return None if is_over else self.means_kw(progress, moment.day.edges_s[moment.slot :])
+        if self.latest_start < (soonest := soonest_slot(moment)):
+            warnings.append(self.left_out_warning)
             return None
         return replace(self, starts=self.starts[self.starts >= soonest] - moment.slot)
 
@@ -171,8 +153,7 @@ class Appliance(Device):
             return control
         return starting_at(self.starts[np.abs(self.starts - planned).argmin()], len(control))
 
-    def _means_kw(self, progress: Progress, edges_s: Floats) -> Floats:
-        """Of a run that has started."""
+    def means_kw(self, progress: Progress, edges_s: Floats) -> Floats:
         minutes = (edges_s - progress["starts_at_s"]) / 60
         so_far = np.interp(minutes, np.arange(self.minutes + 1), np.append(0, self.by_minute_kw.cumsum()))
         means_kw: Floats = (so_far[1:] - so_far[:-1]) / np.maximum(minutes[1:] - minutes[:-1], 1e-9)
@@ -196,12 +177,48 @@ class Appliance(Device):
 
     @classmethod
     def entities(cls, keys: "Keys") -> list[Entity]:
-        return [entity for each in keys.appliances for entity in _entities(each.name)]
+        names = [each.name for each in keys.appliances if not each.interruptible]
+        return [entity for name in names for entity in job_entities(name, partial(_runs, name))]
 
 
-class Keys(DeviceKeys):
+class Keys(JobKeys):
     kind: ClassVar[type[Device]] = Appliance
-    appliances: Annotated[list[ApplianceSettings], Field(max_length=MAX_APPLIANCES), NamesDiffer] = []
+
+
+class _Mover:
+    def __init__(self, home: Household) -> None:
+        self._jobs = jobs = home.of(Appliance)
+        starts, place = [job.starts for job in jobs], {job.id: number for number, job in enumerate(jobs)}
+        own = [(place[first.id], place[then.id]) for first, then in home.order if {first.id, then.id} <= place.keys()]
+        self._with_other_kinds = [pair for pair in home.order if not {job.id for job in pair} <= place.keys()]
+        self._runs = Runs([len(job.cycle_kw) for job in jobs], starts, home.slot_count, own)
+        self._means = Grid([job.cycle_kw[None] for job in jobs], starts, home.slot_count)
+        self._minutes = None
+        if home.caps.feel_swings and any(job.swing_minutes for job in jobs):
+            self._minutes = Grid([job._by_slot_kw[home.caps.minutes] for job in jobs], starts, home.slot_count)
+
+    def __call__(self, draft: Draft) -> bool:
+        jobs, runs, site, claim = self._jobs, self._runs, draft.site(*self._jobs), draft.pv_claim()
+        before = runs.at([int(draft.controls[job.id].argmax()) for job in jobs])
+        others_kw, barred = draft.gross_kw_without(Appliance), None
+        views = [View(self._means, others_kw, partial(site.cost, claim=claim))]
+        if self._minutes:
+            by_minute_kw = np.tile(others_kw, len(draft.home.caps.minutes))
+            views.append(View(self._minutes, by_minute_kw, partial(_minute_cost, site, claim)))
+        if self._with_other_kinds:
+            barred = runs.outside([room_for(job, self._with_other_kinds, draft.controls) for job in jobs])
+        after = runs.improve(before, views, barred)
+        if (starts := runs.starts(after)) == runs.starts(before):
+            return False
+        for job, start in zip(jobs, starts, strict=True):
+            draft.controls[job.id] = starting_at(start, draft.home.slot_count)
+        draft.gross_kw = others_kw + self._means.kw[after].sum(0)
+        return True
+
+
+def _minute_cost(site: Site, claim: PvClaim, gross_kw: Floats) -> Floats:
+    by_minute_kw = gross_kw.reshape(len(gross_kw), len(site.home.caps.minutes), site.home.slot_count)
+    return site.minute_cost(by_minute_kw, by_minute_kw, claim).reshape(gross_kw.shape)
 
 
 def starting_at(slot: int, slot_count: int) -> Floats:
@@ -210,42 +227,15 @@ def starting_at(slot: int, slot_count: int) -> Floats:
     return control
 
 
-def _entities(name: str) -> list[Entity]:
-    def runs(present: Present) -> list[tuple[dt.datetime, dt.datetime]]:
-        """As they really began, and else as they are planned."""
-        begun = {date: own for date, own in present.progress(Appliance, name).items() if own}
-        found = []
-        for date in sorted(begun.keys() | present.schedules.keys()):
-            schedule = present.schedules.get(date)
-            if own := begun.get(date):
-                zone = schedule.calendar.day().zone if schedule else dt.UTC
-                start, end = (dt.datetime.fromtimestamp(own[key], zone) for key in ("starts_at_s", "ends_at_s"))
-                if schedule or end > present.now:
-                    found.append((start.replace(microsecond=0), end.astimezone(dt.UTC)))
-            elif schedule and (label := schedule.plan.of(Appliance).get(name)):
-                start = dt.datetime.fromisoformat(label)
-                found.append((start, start + dt.timedelta(minutes=schedule.devices["run_minutes"][name])))
-        return found
-
-    def next_start(present: Present) -> str | None:
-        """Today's start stays on show until there is a next one."""
-        coming = [start for start, end in runs(present) if end > present.now] or [start for start, _ in runs(present)]
-        return coming[0].isoformat() if coming else None
-
-    entity = partial(Entity.of_device, "appliance", name)
-    return [
-        entity("start", "sensor", next_start, {"device_class": "timestamp"}),
-        entity(
-            "run",
-            "binary_sensor",
-            lambda present: any(start <= present.now < end for start, end in runs(present)),
-            {"device_class": "running"},
-        ),
-        entity(
-            "skip",
-            "switch",
-            lambda present: present.waiting.skip.get(name, False),
-            {},
-            lambda text, _now: Wishes(skip={name: read_switch(text)}),
-        ),
-    ]
+def _runs(name: str, present: Present) -> list[Run]:
+    """As they really began, and else as they are planned."""
+    begun = {date: own for date, own in present.progress(Appliance, name).items() if own}
+    runs = []
+    for date in sorted(begun.keys() | present.schedules.keys()):
+        schedule = present.schedules.get(date)
+        if own := begun.get(date):
+            runs += begun_run(own, date, present)
+        elif schedule and (label := schedule.plan.of(Appliance).get(name)):
+            start = dt.datetime.fromisoformat(label)
+            runs.append((start, start + dt.timedelta(minutes=schedule.devices["run_minutes"][name])))
+    return runs

@@ -9,11 +9,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from hems_agent.live.moment import Moment, Progress, Readings
 from hems_agent.wishes.model import Wishes
-from interval_data.arrays import Floats
+from interval_data.arrays import Floats, Ints
 from interval_data.days.day import Day
 from interval_data.problems import Problems
 from interval_data.series.history import PastDays
@@ -29,6 +30,15 @@ DeviceId = tuple[str, str]
 """Its kind's field in a stored plan, and its name."""
 Turn = Callable[["Draft"], bool]
 """Improves some controls of a draft with the others held fixed, and says whether it changed any."""
+
+
+class PvClaim(NamedTuple):
+    """What a device's control asks of the PV."""
+
+    needed_kw: Floats | float = 0.0
+    """So much must not be curtailed."""
+    shed_kw: Floats | float = 0.0
+    """So much must be."""
 
 
 class DeviceKeys(Settings):
@@ -53,11 +63,16 @@ class Device(ABC):
     """Empty for a kind of which a home has one."""
     FIELD: ClassVar[str]
     IS_JOB: ClassVar[bool] = False
-    """Its control marks starts, which cannot be taken back. Any other control is a power."""
+    """Its control marks the slots in which it is started, which cannot be taken back. Any other control is a power."""
+    IS_VEHICLE: ClassVar[bool] = False
+    BREAKS_TIES: ClassVar[bool] = True
+    """Its turn prefers some plans to others of equal cost."""
+    IS_ALWAYS_STORED: ClassVar[bool] = True
+    """A stored plan has its field even for a home that has none."""
     CURTAILS: ClassVar[bool] = False
     """Its control is PV that is given up. The step sets that to suit the others, and it binds no later slot."""
 
-    @property
+    @cached_property
     def id(self) -> DeviceId:
         return self.FIELD, self.name
 
@@ -84,9 +99,44 @@ class Device(ABC):
         """This kind's turns in the step."""
         return []
 
-    def pv_needed_kw(self, control: Floats) -> Floats | float:
-        """The PV that must not be curtailed under this control."""
-        return 0.0
+    def pinned(self, control: Floats) -> Self:
+        """With no whole-number choice left but that of this control."""
+        return self
+
+    @property
+    def swing_minutes(self) -> frozenset[int]:
+        """The minutes of a slot at which its power may be new. There are none if it is steady through each slot."""
+        return frozenset()
+
+    def swing_kw(self, control: Floats, minutes: Ints) -> tuple[Floats | float, Floats | float]:
+        """The least and the most by which its power lies above the slot's mean at those minutes, a row a minute."""
+        return 0.0, 0.0
+
+    @property
+    def inverter_kw(self) -> float | None:
+        """What it and the PV can give together, if they share an inverter."""
+        return None
+
+    @property
+    def claims_pv(self) -> bool:
+        return False
+
+    def pv_claim(self, control: Floats, home: Household) -> PvClaim:
+        return PvClaim()
+
+    @property
+    def may_feed_vehicles(self) -> bool:
+        """If not, then while a vehicle charges it gives no more than the rest of the home consumes."""
+        return True
+
+    @property
+    def has_open_end(self) -> bool:
+        """Whether the planner is yet to choose what it holds at the end of the day."""
+        return False
+
+    def ending_at(self, final_kwh: float | None) -> Self:
+        """With that chosen. None leaves it at its default."""
+        return self
 
     @property
     def may_export(self) -> bool:
@@ -101,10 +151,6 @@ class Device(ABC):
 
     def begin(self, day_before: Progress) -> Progress:
         return {}
-
-    def start_if_due(self, progress: Progress, control: Floats, moment: Moment) -> bool:
-        """For a job."""
-        return False
 
     def power_over(self, progress: Progress, control: Floats, moment: Moment, seconds: float) -> float:
         """The mean kW that it draws under this control from now on, within the slot."""

@@ -11,6 +11,7 @@ from hems_agent.home_assistant.entity import POWER, Entity
 from hems_agent.live.moment import Moment, Progress
 from hems_agent.planner.household import Household
 from hems_agent.planner.model import HomeModel
+from hems_agent.planner.ties import TIE_PRICE
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.series.values import SolarSeries
@@ -26,7 +27,8 @@ class CurtailablePv(Device):
         return [cls("")] * keys.pv_curtailable
 
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
-        model.curtailed = curtailed = model.add_draw(model.home.pv_kw)
+        # Only behind a cap can the jobs' places decide how much is cut for nothing.
+        model.curtailed = curtailed = model.add_draw(model.home.pv_kw, TIE_PRICE * model.home.has_caps)
         return lambda values: values[curtailed]
 
     def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self:

@@ -1,4 +1,4 @@
-"""A vehicle takes any power up to its charger's, and an exact energy inside its window. Its control is that power."""
+"""A vehicle takes any power in its charger's range, and an exact energy in its window. Its control is that power."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,22 +8,24 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hems_agent.devices.device import DayFacts, Device, DeviceKeys, Turn
+from hems_agent.devices.device import DayFacts, Device, DeviceKeys, PvClaim, Turn
 from hems_agent.devices.keys import MAX_ENERGY_KWH, DeviceKw, EnergyKwh, NamesDiffer, Windowed
-from hems_agent.home_assistant.entity import POWER, Entity, number_box, read_number, slug
+from hems_agent.home_assistant.entity import POWER, Entity, Present, number_box, read_number, slug
 from hems_agent.live.moment import Moment, Progress, Readings
-from hems_agent.planner import storage
+from hems_agent.planner import charging
 from hems_agent.planner.household import Household
 from hems_agent.planner.model import HomeModel
-from hems_agent.planner.site import GAIN, Draft
+from hems_agent.planner.site import GAIN, SLACK, Draft, Site
+from hems_agent.planner.ties import TIE_PRICE, lateness_price
 from hems_agent.wishes.model import Wishes
-from interval_data.arrays import Floats
+from interval_data.arrays import Floats, Ints
 from interval_data.days.day import Day
 from interval_data.days.window import DAY_MINUTES
 from interval_data.series.history import PastDays
 
 MAX_VEHICLES = 8
 _SURPRISE_KWH = 0.5
+_FULL_KWH = 1e-6
 # A weaker or shorter charge cannot be told from the rest of a house.
 _LEAST_RECOGNISED_KW, _LEAST_RECOGNISED_MINUTES = 3, 55
 
@@ -31,6 +33,8 @@ _LEAST_RECOGNISED_KW, _LEAST_RECOGNISED_MINUTES = 3, 55
 class VehicleSettings(Windowed):
     charger_kw: Annotated[DeviceKw, Field(gt=0)]
     energy_kwh: EnergyKwh
+    min_kw: DeviceKw = 0.0
+    """The charger gives this much or nothing. In the slot in which it finishes, it does so for a part of the time."""
 
     @property
     def needed_minutes(self) -> float:
@@ -38,6 +42,8 @@ class VehicleSettings(Windowed):
 
     @model_validator(mode="after")
     def _can_charge(self) -> Self:
+        if self.min_kw > self.charger_kw:
+            raise ValueError(f"min_kw {self.min_kw:g} is above charger_kw {self.charger_kw:g}")
         most_kwh = self.charger_kw * self.window.minutes / 60
         if self.energy_kwh > most_kwh + 1e-9:
             raise ValueError(
@@ -50,6 +56,8 @@ class VehicleSettings(Windowed):
 @dataclass(frozen=True)
 class Vehicle(Device):
     FIELD = "vehicles"
+    IS_VEHICLE = True
+    min_kw: float
     max_kw: Floats
     energy_kwh: float
     usual_kw: Floats
@@ -81,39 +89,93 @@ class Vehicle(Device):
         if max_kw[0] and settings.window.spans_edge_of(day):
             problems.warn(key, settings.edge_warning(day, "the charge is spread over two different nights"))
             next_night_slot -= int(max_kw[::-1].argmin())
-        return cls(settings.name, max_kw, need_kwh, usual_kw, next_night_slot)
+        return cls(settings.name, settings.min_kw, max_kw, need_kwh, usual_kw, next_night_slot)
+
+    @property
+    def swing_minutes(self) -> frozenset[int]:
+        return frozenset([0] if self.min_kw else [])
+
+    def swing_kw(self, control: Floats, minutes: Ints) -> tuple[Floats, Floats]:
+        finishes = (control > charging.IDLE_KW) & (control < self.min_kw - charging.IDLE_KW)
+        return -control * finishes, (self.min_kw - control) * finishes
 
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
-        charging = model.add_draw(self.max_kw)
+        power = model.add_draw(self.max_kw)
         need = model.program.constraints(1, self.energy_kwh, self.energy_kwh)
-        model.program.add(need, charging, model.home.slot_hours)
-        return lambda values: values[charging]
+        model.program.add(need, power, model.home.slot_hours)
+        model.vehicles.append((power, self.max_kw))
+        if self.min_kw:
+            self._add_minimum(model, power)
+        return lambda values: values[power]
+
+    def _add_minimum(self, model: HomeModel, power: Ints) -> None:
+        """In a slot it is on, or it finishes with a tail below the minimum. After that it is neither."""
+        program, slots, model.can_be_rounded = model.program, np.flatnonzero(self.max_kw), False
+        count = len(slots)
+        is_on, finishes = (program.variables(count, upper=1, integer=True) for _ in range(2))
+        tail, has_finished = program.variables(count), program.variables(count, upper=1)
+        for sign, bound_kw in ((1, self.max_kw[slots]), (-1, self.min_kw)):
+            program.add(rows := program.constraints(count, upper=0), power[slots], sign)
+            program.add(rows, tail, -sign)
+            program.add(rows, is_on, -sign * bound_kw)
+        program.add(rows := program.constraints(count, upper=0), tail)
+        program.add(rows, finishes, -self.min_kw)
+        program.add(rows := program.constraints(count, 0, 0), has_finished)
+        program.add(rows, finishes, -1)
+        program.add(rows[1:], has_finished[:-1], -1)
+        program.add(program.constraints(count, upper=1), np.array([is_on, has_finished]))
+        model.add_swing(slots, finishes, 0, self.min_kw)
+        model.add_swing(slots, tail, -1, -1)
 
     @classmethod
     def turns(cls, home: Household) -> list[Turn]:
-        return [each._charge for each in home.of(cls)]
+        return [each._charge for each in home.of(cls) if each.energy_kwh]
 
     def _charge(self, draft: Draft) -> bool:
-        site, present_kw = draft.site, draft.controls[self.id]
-        others_kw, cost = draft.gross_kw - present_kw, partial(site.cost, pv_needed_kw=draft.pv_needed_kw())
-        points_kw = site.points(np.zeros(len(others_kw)), self.max_kw, present_kw, others_kw)
-        costs, shares = cost(others_kw + points_kw), site.home.shares
-        amounts = points_kw * shares
-        prices = storage.piece_prices(amounts, costs)
-        if not storage.is_convex(prices):
-            prices = storage.hull_prices(amounts, costs)
-        power_kw = storage.fill(amounts, prices, self.energy_kwh / site.home.day.slot_hours) / shares
-        before, after = cost(others_kw + np.array([present_kw, power_kw])).sum(1)
-        return draft.set_power(self, others_kw, power_kw if after < before - GAIN else present_kw)
+        home, site, present_kw, claim = draft.home, draft.site(self), draft.controls[self.id], draft.pv_claim()
+        others_kw, most_kw = draft.gross_kw - present_kw, self.max_kw
+        if home.shields_vehicles:  # it may not begin where a battery would feed it
+            is_fed = others_kw + home.pv_kw < home.vehicles_kw(draft.controls, [self.id]) - SLACK
+            most_kw = np.where(is_fed & (present_kw <= charging.IDLE_KW), 0, most_kw)
+        kinks_kw = [np.full(home.slot_count, self.min_kw)] if self.min_kw else []
+        points_kw = site.points(np.zeros(len(others_kw)), most_kw, present_kw, others_kw, *kinks_kw)
+        shares, total, is_own = home.shares, self.energy_kwh / home.day.slot_hours, draft.cost.is_own
+        costs = site.cost(others_kw + points_kw, claim)
+        if is_own:
+            costs += lateness_price(home) * shares * points_kw
+        ways_kw = np.array(
+            [present_kw, *charging.ways_to_charge(points_kw, costs, shares, total, self.min_kw, present_kw)]
+        )
+        # A quick step only keeps a charge in one piece, and does not look for a way to join one up.
+        if is_own and (not draft.quick or charging.piece_count(present_kw) == 1):
+            most_kw = np.minimum(most_kw, site.room_kw(others_kw))
+            ways_kw = np.vstack([ways_kw, charging.in_one_piece(most_kw, shares, total, self.min_kw)])
+        totals = self._totals(ways_kw, others_kw, site, claim)
+        if is_own:  # of the cheapest, that with the fewest pieces, and then the soonest
+            lateness = ways_kw @ (lateness_price(home) * shares) / (TIE_PRICE * total)
+            totals = np.where(totals <= totals.min() + GAIN, charging.piece_count(ways_kw) + lateness, np.inf)
+        totals[0] -= GAIN
+        return draft.set_power(self, others_kw, ways_kw[totals.argmin()])
+
+    def _totals(self, ways_kw: Floats, others_kw: Floats, site: Site, claim: PvClaim) -> Floats:
+        totals: Floats = site.cost(gross_kw := others_kw + ways_kw, claim).sum(1)
+        if self.min_kw and site.home.has_caps:
+            down_kw, up_kw = self.swing_kw(ways_kw, site.home.caps.minutes)
+            totals += site.minute_cost((gross_kw + down_kw)[:, None], (gross_kw + up_kw)[:, None], claim).max(1).sum(1)
+        return totals
 
     def begin(self, day_before: Progress) -> Progress:
         return {"given_kwh": 0.0}
 
     def power_over(self, progress: Progress, control: Floats, moment: Moment, seconds: float) -> float:
-        return 0.0 if _is_away(progress, moment) else float(control[moment.slot])
+        if _is_away(progress, moment):
+            return 0.0
+        power_kw = _commanded_kw(float(control[moment.slot]), self.min_kw, left_kwh := self._left_kwh(progress))
+        return min(power_kw, left_kwh * 3600 / seconds) if seconds and power_kw > control[moment.slot] else power_kw
 
     def carry_out(self, progress: Progress, power_kw: float, seconds: float) -> None:
         progress["given_kwh"] += power_kw * seconds / 3600
+        self._note_left(progress)
 
     def reading_ranges(self) -> dict[str, tuple[float, float]]:
         plugged, need, power = self._reading_keys
@@ -131,6 +193,7 @@ class Vehicle(Device):
         if need_kwh is not None and not is_away and self.max_kw[moment.slot]:
             closes = self.next_night_slot if moment.slot < self.next_night_slot else len(self.max_kw)
             progress.update(wanted_kwh=progress["given_kwh"] + need_kwh, closes_slot=closes)
+            self._note_left(progress)
         return power_kw, is_away != was_away or abs(self._left_kwh(progress) - left_kwh) > _SURPRISE_KWH
 
     def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self | None:
@@ -143,15 +206,26 @@ class Vehicle(Device):
         if (left_kwh := self._left_kwh(progress)) > most_kwh + _SURPRISE_KWH:
             warnings.append(f"{self.name} cannot get all that it needs in what is left of its window")
         need_kwh = min(left_kwh, most_kwh)
-        return replace(self, max_kw=max_kw, energy_kwh=need_kwh) if need_kwh > 1e-6 else None
+        return replace(self, max_kw=max_kw, energy_kwh=need_kwh) if need_kwh > _FULL_KWH else None
 
     def fitted(self, control: Floats, home: Household) -> Floats:
         """Less is taken off evenly, and more is spread over the room that is left."""
         power_kw = np.minimum(control, self.max_kw)
         given_kwh, room_kw = power_kw @ home.slot_hours, self.max_kw - power_kw
+        if self.min_kw:
+            return self._fitted_above_minimum(power_kw, home)
         if given_kwh >= self.energy_kwh:
             return power_kw * float(self.energy_kwh / given_kwh)
         return power_kw + room_kw * float((self.energy_kwh - given_kwh) / max(float(room_kw @ home.slot_hours), 1e-9))
+
+    def _fitted_above_minimum(self, near_kw: Floats, home: Household) -> Floats:
+        def distance(power_kw: Floats) -> Floats:
+            return (np.abs(power_kw - near_kw) + lateness_price(home) * power_kw) * home.shares
+
+        points_kw = np.sort([0 * near_kw, near_kw, np.minimum(self.max_kw, self.min_kw), self.max_kw], axis=0)
+        total = self.energy_kwh / home.day.slot_hours
+        ways_kw = charging.ways_to_charge(points_kw, distance(points_kw), home.shares, total, self.min_kw, near_kw)
+        return min([*ways_kw, charging.at_once(self.max_kw, home.shares, total)], key=lambda kw: distance(kw).sum())
 
     def taken_out_of(self, load: PastDays, warnings: list[str]) -> PastDays:
         """A charge shows as nearly the charger's power on top of the day's usual load, inside the window."""
@@ -174,6 +248,11 @@ class Vehicle(Device):
     def _left_kwh(self, progress: Progress) -> float:
         return max(progress.get("wanted_kwh", self.energy_kwh) - progress["given_kwh"], 0)
 
+    def _note_left(self, progress: Progress) -> None:
+        """For the entity that has to stop the charger within a slot."""
+        if self.min_kw:
+            progress["left_kwh"] = self._left_kwh(progress)
+
     @classmethod
     def store(cls, controls: dict[str, Floats], day: Day) -> dict[str, list[float]]:
         return {name: control.tolist() for name, control in controls.items()}
@@ -192,7 +271,7 @@ class Vehicle(Device):
 
     @classmethod
     def entities(cls, keys: "Keys") -> list[Entity]:
-        return [entity for each in keys.vehicles for entity in _entities(each.name, each.energy_kwh)]
+        return [entity for each in keys.vehicles for entity in _entities(each)]
 
 
 class Keys(DeviceKeys):
@@ -204,10 +283,24 @@ def _is_away(progress: Progress, moment: Moment) -> bool:
     return "unplugged_at_s" in progress and moment.at_s - progress["unplugged_at_s"] < moment.pace.fresh_s
 
 
-def _entities(name: str, usual_kwh: float) -> list[Entity]:
+def _commanded_kw(mean_kw: float, min_kw: float, left_kwh: float) -> float:
+    if not charging.IDLE_KW < mean_kw < min_kw:
+        return mean_kw
+    return min_kw if left_kwh > _FULL_KWH else 0.0
+
+
+def _entities(settings: VehicleSettings) -> list[Entity]:
+    name, usual_kwh = settings.name, settings.energy_kwh
+
+    def power_kw(present: Present) -> float | None:
+        if not (mean_kw := present.control(Vehicle, name)) or not settings.min_kw or not present.schedule:
+            return mean_kw
+        progress = present.progress(Vehicle, name).get(present.schedule.date, {})
+        return _commanded_kw(mean_kw, settings.min_kw, progress.get("left_kwh", np.inf))
+
     entity = partial(Entity.of_device, "vehicle", name)
     return [
-        entity("power", "sensor", lambda present: present.control(Vehicle, name), POWER),
+        entity("power", "sensor", power_kw, POWER),
         entity(
             "need",
             "number",

@@ -9,6 +9,7 @@ from hems_agent.devices.device import DayFacts, Device
 from hems_agent.home.forecast import Hindsight, forecast_kw
 from hems_agent.home.settings import KINDS, HomeSettings, check_cap
 from hems_agent.planner.household import Household
+from hems_agent.planner.order import in_order
 from hems_agent.wishes.model import Wishes
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
@@ -52,17 +53,30 @@ def build_household(
     max_import_kw = _cap_kw("max_import_kw", settings.max_import_kw, day, folder, problems)
     max_export_kw = _cap_kw("max_export_kw", settings.max_export_kw, day, folder, problems)
     problems.raise_any()
+    for job in in_order(devices, {})[1]:
+        cause = f"on {day.date} its window has no room for {job.name} once {job.after[0]} has ended"
+        problems.add(f"appliances[{job.name}].after", cause)
+    problems.raise_any()
     return Household(
         id=settings.id,
         day=day,
         load_kw=load_kw,
-        pv_kw=pv_kw,
+        pv_kw=_through_inverter(pv_kw, devices, problems),
         max_import_kw=max_import_kw,
         max_export_kw=max_export_kw,
         devices=devices,
         net_metered=net_metered,
         warnings=problems.warnings,
     )
+
+
+def _through_inverter(pv_kw: Floats, devices: list[Device], problems: Problems) -> Floats:
+    """An inverter clips what is beyond it by itself. Where PV can be curtailed, the plan shows that."""
+    limit_kw = min((device.inverter_kw for device in devices if device.inverter_kw), default=np.inf)
+    if pv_kw.max() <= limit_kw or any(device.CURTAILS for device in devices):
+        return pv_kw
+    problems.warn("pv_kw", f"reaches {pv_kw.max():.2f} kW, and counts only up to shared_inverter_kw, {limit_kw:g}")
+    return np.minimum(pv_kw, limit_kw)
 
 
 def _cap_kw(key: str, series: Series | None, day: Day, folder: Path, problems: Problems) -> Floats:

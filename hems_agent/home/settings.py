@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from hems_agent.devices import appliance, battery, pv, vehicle
+from hems_agent.devices import appliance, battery, interruptible, pv, vehicle
 from hems_agent.devices.device import DeviceKeys
 from hems_agent.home_assistant.api.settings import HomeAssistantSettings
 from hems_agent.tariff.settings import TariffSettings
@@ -45,7 +45,7 @@ class _OwnKeys(Settings):
         return bool(self.home_assistant or (self.tariff and self.tariff.sensors))
 
 
-class HomeSettings(appliance.Keys, vehicle.Keys, pv.Keys, battery.Keys, _OwnKeys):
+class HomeSettings(appliance.Keys, interruptible.Keys, vehicle.Keys, pv.Keys, battery.Keys, _OwnKeys):
     """Its bases register the kinds of device, in the order in which they are planned."""
 
 

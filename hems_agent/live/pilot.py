@@ -14,7 +14,7 @@ from hems_agent.live.recorder import Recorder
 from hems_agent.live.rest import Rest
 from hems_agent.live.screening import Screen
 from hems_agent.live.today import SAVE_EVERY_S, Today
-from hems_agent.planner.exact import plan_alone
+from hems_agent.planner.exact import plan_alone, with_end_chosen
 from hems_agent.planner.household import Household, Plan
 from hems_agent.state.journal import Journal
 from hems_agent.state.schedule import Schedule
@@ -108,7 +108,7 @@ class Pilot:
 
     def cheapest(self, home: Household, tariff: Tariff, now: dt.datetime | None) -> tuple[Household, Plan]:
         """As `plan_alone`, but what has happened of the day stays."""
-        if not (rest := self.rest_of(home, now)):
+        if not (rest := self.rest_of(home := with_end_chosen(home, tariff), now)):
             return plan_alone(home, tariff)
         plan, warnings = rest.cheapest(tariff)
         return replace(home, warnings=warnings), plan
@@ -125,6 +125,7 @@ class Pilot:
             return
         self._unreadable, controls = None, schedule.plan.unname(day).controls
         home = replace(home, devices=[device for device in home.devices if device.id in controls])
+        home = home.ending_at(schedule.devices.get("battery", {}).get("final_kwh"))
         first_ever, journal = not self._state.journals, self._journal(day)
         recorder = self._recorder(home, journal)
         if first_ever:  # with no record at all, a job that was due may well have run, and must not run twice

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hems_agent.devices.jobs.job import Job
 from hems_agent.live.moment import Moment, Pace, Readings
 from hems_agent.live.outlook import Outlook
 from hems_agent.live.rest import Rest
@@ -72,9 +73,15 @@ class Recorder:
         """Start the jobs that are due now, and say whether there were any."""
         moment, started = self.moment, False
         for device, progress, done in self._devices:
-            if device.IS_JOB and device.start_if_due(progress, controls.get(device.id, self._idle), moment):
-                done[moment.slot], started = 1.0, True
+            if isinstance(device, Job) and device.id in controls:
+                free_at_s = self._free_at_s(device, controls) if device.after else -np.inf
+                if device.start_if_due(progress, controls[device.id], moment, free_at_s):
+                    done[moment.slot], started = 1.0, True
         return started
+
+    def _free_at_s(self, job: Job, controls: Controls) -> float:
+        before = [(each, own) for each, own, _ in self._devices if isinstance(each, Job) and each.name in job.after]
+        return max((each.over_at_s(own, controls.get(each.id, self._idle)) for each, own in before), default=-np.inf)
 
     def commanded_kw(self, controls: Controls) -> list[float]:
         moment = self.moment

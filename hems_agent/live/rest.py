@@ -1,15 +1,18 @@
 """What is left of a day: a shorter household for the planner, and the way back to a plan for the whole day."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from hems_agent.devices.device import Device
-from hems_agent.live.moment import Moment
+from hems_agent.devices.jobs.job import GRACE_S, Job
+from hems_agent.live.moment import Moment, Progress
 from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.exact import plan_alone
 from hems_agent.planner.household import Controls, Household, Plan
+from hems_agent.planner.order import in_order, put_in_order
 from hems_agent.planner.step import Stepper
 from hems_agent.state.journal import Journal, key_of
 from interval_data.arrays import Floats
@@ -29,22 +32,27 @@ class Rest:
         self._past_kw = np.round(journal.net_kw[:slot], 3)
         self._done: Controls = {}
         self._last: tuple[Plan, Plan] | None = None
-        devices = []
+        devices, running = [], []
         for device in whole.devices:
             done = self._done[device.id] = np.array(journal.controls[key_of(device.id)])
             if not device.IS_JOB:
                 done[slot:] = 0
-            left = device.rest(journal.progress[key_of(device.id)], moment, self.warnings)
+            left = device.rest(progress := journal.progress[key_of(device.id)], moment, self.warnings)
             if isinstance(left, Device):
                 devices.append(left)
             elif left is not None:
                 load_kw = load_kw + left
+                running += [(device, progress)] if isinstance(device, Job) else []
+        if whole.order:
+            devices, left_out = in_order(devices, {job.name: _end_slot(own, moment) for job, own in running})
+            self.warnings += [job.left_out_warning for job in left_out]
+        down_kw, up_kw = _swing_kw(running, moment) if whole.has_caps and running else (0, 0)
         home = replace(
             whole,
             load_kw=load_kw,
             pv_kw=pv_kw,
-            max_import_kw=whole.max_import_kw[slot:],
-            max_export_kw=whole.max_export_kw[slot:],
+            max_import_kw=whole.max_import_kw[slot:] - up_kw,
+            max_export_kw=whole.max_export_kw[slot:] + down_kw,
             first_slot=slot,
             first_share=moment.share_left,
         )
@@ -80,10 +88,26 @@ class Rest:
         if self._last and self._last[0] is plan:
             return self._last[1]
         ahead = {each.id: plan.controls.get(each.id, self._done[each.id])[slot:] for each in home.devices}
-        return home.plan({device.id: device.fitted(ahead[device.id], home) for device in home.devices})
+        controls = {device.id: device.fitted(ahead[device.id], home) for device in home.devices}
+        put_in_order(home, controls)
+        return home.plan(controls)
 
     def _joined(self, plan: Plan) -> Plan:
         slot = self.moment.slot
         ahead = {key: np.concatenate([self._done[key][:slot], control]) for key, control in plan.controls.items()}
         self._last = Plan(self._done | ahead, np.concatenate([self._past_kw, plan.net_kw.round(6)])), plan
         return self._last[0]
+
+
+def _end_slot(progress: Progress, moment: Moment) -> int:
+    """From the present one. The next job may start a little late to wait for this one."""
+    return math.ceil((progress["ends_at_s"] - GRACE_S - moment.start_of(moment.slot)) / moment.slot_s)
+
+
+def _swing_kw(running: list[tuple[Job, Progress]], moment: Moment) -> tuple[Floats, Floats]:
+    """How far below and above its mean the running jobs' power lies, in what is left of each slot."""
+    edges_s = np.arange(moment.start_of(moment.slot), moment.day.end_s + 1, 60)
+    by_minute_kw = np.sum([job.means_kw(own, edges_s) for job, own in running], 0).reshape(-1, moment.day.slot_minutes)
+    swing_kw, now = by_minute_kw - by_minute_kw.mean(1, keepdims=True), int(moment.into_slot_s // 60)
+    swing_kw[0, :now] = swing_kw[0, now]
+    return swing_kw.min(1), swing_kw.max(1)

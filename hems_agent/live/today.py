@@ -14,6 +14,7 @@ from hems_agent.live.moment import Pace, Readings
 from hems_agent.live.recorder import Recorder
 from hems_agent.live.rest import Rest
 from hems_agent.planner.cost import SlotCost
+from hems_agent.planner.ties import HOLDING_PRICE
 from hems_agent.state.schedule import NamedPlan, Schedule
 from hems_agent.state.store import AgentState
 
@@ -21,7 +22,6 @@ SAVE_EVERY_S = 300
 DEADBAND_KW = 0.2
 _AS_PLANNED_KW = 1e-3
 _REST_KEEPS_S = 30
-_TIE_SHARE = 1e-3
 
 
 class Today:
@@ -128,6 +128,7 @@ class Today:
             price[:] = typical
             price[slot] = 2 * typical + np.ptp([tariff.import_price, tariff.feed_in_price])
         else:
-            price[slot] = _TIE_SHARE * typical
+            price[slot] = HOLDING_PRICE
         held_kw = np.array(agreed_kw) if agreed_kw else self.plan.net_kw
-        return SlotCost.of(tariff, 1, 0 * price, 0, held_kw).with_band(held_kw, held_kw, price, price)
+        cost = SlotCost.of(tariff, 1, 0 * price, 0, held_kw) if agreed_kw else SlotCost.alone(tariff)
+        return cost.with_band(held_kw, held_kw, price, price)

@@ -6,7 +6,7 @@ The bill is a kink at zero, and each side of an operator's band is one more. f i
 where feed-in pays more than import costs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -29,6 +29,8 @@ class SlotCost:
     rises: Floats
     bill_weight: float
     """Also the weight of the devices' wear, which f does not hold."""
+    is_own: bool = False
+    """No operator has a say in it, so that among equal plans the household's taste decides."""
 
     @classmethod
     def of(cls, tariff: Tariff, bill_weight: float, dual_price: Floats, rho: float, target_kw: Floats) -> "SlotCost":
@@ -36,6 +38,11 @@ class SlotCost:
         rise = bill_weight * (tariff.import_price - tariff.feed_in_price)
         slope = bill_weight * tariff.feed_in_price + dual_price
         return cls(rho, target_kw, slope, np.zeros((1, len(rise))), rise[None], bill_weight)
+
+    @classmethod
+    def alone(cls, tariff: Tariff) -> "SlotCost":
+        idle = np.zeros(len(tariff.import_price))
+        return replace(cls.of(tariff, 1, idle, 0, idle), is_own=True)
 
     def with_bands(self, bands: Floats) -> "SlotCost":
         """Each band is four rows: its low and high kW, and the prices below and above. A far bound is none."""
@@ -52,14 +59,16 @@ class SlotCost:
             for kink_kw, rise in sides:
                 kinks_kw.append(kink_kw)
                 rises.append(rise)
-        return SlotCost(self.rho, self.target_kw, slope, np.array(kinks_kw), np.array(rises), self.bill_weight)
+        return replace(self, slope=slope, kinks_kw=np.array(kinks_kw), rises=np.array(rises))
 
     def with_band(self, low_kw: Floats, high_kw: Floats, below_price: Floats, above_price: Floats) -> "SlotCost":
         return self.with_bands(np.array([[low_kw, high_kw, below_price, above_price]]))
 
     def from_slot(self, slot: int) -> "SlotCost":
         kinks_kw, rises = self.kinks_kw[:, slot:], self.rises[:, slot:]
-        return SlotCost(self.rho, self.target_kw[slot:], self.slope[slot:], kinks_kw, rises, self.bill_weight)
+        return SlotCost(
+            self.rho, self.target_kw[slot:], self.slope[slot:], kinks_kw, rises, self.bill_weight, self.is_own
+        )
 
     def __call__(self, net_kw: Floats) -> Floats:
         cost = self.slope * net_kw

@@ -25,7 +25,7 @@ class Program:
     def __init__(self) -> None:
         self._columns: list[Floats] = []
         self._rows: list[Floats] = [np.zeros((2, 0))]
-        self._entries: list[list[Any]] = [[np.zeros(0, int), np.zeros(0, int), np.zeros(0)]]
+        self._entries: list[Floats] = [np.zeros((3, 0))]
         self._column_count = self._row_count = 0
 
     def variables(
@@ -46,13 +46,15 @@ class Program:
 
     def add(self, constraints: Ints, variables: Ints, weight: ArrayLike = 1.0) -> None:
         """Add weight · variable to each constraint. The three broadcast, and no pair may be added twice."""
-        self._entries.append([part.ravel() for part in np.broadcast_arrays(constraints, variables, weight)])
+        block = np.empty((3, *np.broadcast(constraints, variables, weight).shape))
+        block[0], block[1], block[2] = constraints, variables, weight
+        self._entries.append(block.reshape(3, -1))
 
     def highs(self, **options: float | bool | str) -> Any:
         """A solver that holds this program. One thread and no clock, unless asked, so that results repeat."""
         lower, upper, cost, integer = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
-        rows, columns, weights = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        rows, columns, weights = np.hstack(self._entries)
         order = np.argsort(columns, kind="stable")
         order = order[weights[order] != 0]
         starts = np.searchsorted(columns[order], np.arange(self._column_count))
@@ -61,7 +63,7 @@ class Program:
             solver.setOptionValue(name, value)
         sizes = (self._column_count, self._row_count, len(order))
         by_column, minimise, offset = 1, 1, 0.0
-        matrix = (starts.astype(np.int32), rows[order].astype(np.int32), weights[order].astype(float))
+        matrix = (starts.astype(np.int32), rows[order].astype(np.int32), weights[order])
         bounds = (lower, upper, row_lower, row_upper)
         solver.passModel(*sizes, by_column, minimise, offset, cost, *bounds, *matrix, integer.astype(np.int32))
         return solver

@@ -17,8 +17,8 @@ _NO_LENGTH = 1e-10
 
 def piece_prices(points: Floats, costs: Floats) -> Floats:
     """The slope between neighbouring points; NaN where they coincide."""
-    lengths = np.diff(points, axis=0)
-    prices: Floats = np.diff(costs, axis=0) / np.where(lengths > 1e-7, lengths, np.nan)
+    lengths = points[1:] - points[:-1]
+    prices: Floats = (costs[1:] - costs[:-1]) / np.where(lengths > 1e-7, lengths, np.nan)
     return prices
 
 
@@ -36,6 +36,12 @@ def hull_prices(points: Floats, costs: Floats) -> Floats:
     return prices
 
 
+def above_hull(points: Floats, prices: Floats, hull: Floats, amounts: Floats) -> float:
+    """What these amounts cost more than the hull says. If nothing, the hull's optimum is the true one."""
+    taken = np.minimum(np.maximum(amounts, points[:-1]), points[1:]) - points[:-1]
+    return float(np.nansum((prices - hull) * taken))
+
+
 def cautious_prices(points: Floats, prices: Floats, present: Floats) -> Floats:
     """The slopes of a convex function above the costs that touches them at `present`: it never leads uphill."""
     ahead = points[1:] + points[:-1] > 2 * present
@@ -48,7 +54,9 @@ def fill(points: Floats, prices: Floats, total: float) -> Floats:
     """The amount in each slot, for a store that only has to reach `total` by the end."""
     slots, lengths, _ = _ranked_pieces(points, prices)
     missing = total - points[0].sum() - (lengths.cumsum() - lengths)
-    amounts: Floats = points[0] + np.bincount(slots, np.clip(missing, 0, lengths), minlength=points.shape[1])
+    amounts: Floats = points[0] + np.bincount(
+        slots, np.minimum(np.maximum(missing, 0), lengths), minlength=points.shape[1]
+    )
     return amounts
 
 
@@ -80,9 +88,10 @@ def cycle(points: Floats, prices: Floats, initial: float, lowest: Floats, highes
 
 
 def _ranked_pieces(points: Floats, prices: Floats) -> tuple[np.ndarray, Floats, Floats]:
-    lengths = np.diff(points, axis=0)
+    lengths = points[1:] - points[:-1]
     pieces, slots = np.nonzero(lengths > _NO_LENGTH)
     # A piece too short to have a slope takes that of the piece before it.
-    rising = np.fmax(np.fmax.accumulate(prices), np.nan_to_num(np.fmin.reduce(prices)))[pieces, slots]
+    lowest = np.fmin.reduce(prices)
+    rising = np.fmax(np.fmax.accumulate(prices), np.where(np.isnan(lowest), 0, lowest))[pieces, slots]
     order = np.argsort(rising, kind="stable")
     return slots[order], lengths[pieces, slots][order], rising[order]

@@ -28,7 +28,8 @@ class NamedPlan(BaseModel):
         by_kind: dict[str, dict[str, Floats]] = {kind.FIELD: {} for kind in KINDS}
         for (field, name), control in plan.controls.items():
             by_kind[field][name] = control
-        stored = {kind.FIELD: kind.store(by_kind[kind.FIELD], day) for kind in KINDS}
+        kinds = [kind for kind in KINDS if kind.IS_ALWAYS_STORED or by_kind[kind.FIELD]]
+        stored = {kind.FIELD: kind.store(by_kind[kind.FIELD], day) for kind in kinds}
         return cls(net_kw=plan.net_kw.tolist(), **stored)
 
     def unname(self, day: Day) -> Plan:

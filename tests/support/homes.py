@@ -7,6 +7,7 @@ import numpy as np
 
 from hems_agent.devices.appliance import Appliance
 from hems_agent.devices.battery import Battery
+from hems_agent.devices.interruptible import Interruptible
 from hems_agent.devices.pv import CurtailablePv
 from hems_agent.devices.vehicle import Vehicle
 from hems_agent.home.loading import build_household
@@ -42,6 +43,30 @@ def random_tables(rng, appliances=3):
     }
 
 
+def random_rules(rng):
+    """A home that uses each of the devices' rules with even odds."""
+
+    def maybe(**keys):
+        return {key: value for key, value in keys.items() if rng.random() < 0.5}
+
+    stages = [{"power_kw": 2.2, "minutes": 20}, {"power_kw": 0.2, "minutes": 50}, {"power_kw": 1, "minutes": 10}]
+    tank = appliance("tank", 2.5, int(rng.choice([120, 200, 270])), ["00:00-06:00", "10:00-17:00"])
+    jobs = [
+        {"name": "washer", "profile": stages, "window": "07:00-16:00"},
+        appliance("dryer", 2, 90, "08:00-21:00") | maybe(after="washer"),
+        tank | {"interruptible": True} | maybe(min_run_minutes=int(rng.choice([70, 120])), after="washer"),
+        appliance("pump", 1, 60, "06:00-09:00,18:00-23:00") | maybe(after=str(rng.choice(["tank", "dryer"]))),
+    ]
+    car = {"name": "car", "charger_kw": 7, "energy_kwh": rng.uniform(1, 20), "window": ["00:00-05:00", "12:00-22:00"]}
+    battery = maybe(may_export=False, may_charge_from_grid=False, may_feed_vehicles=False, wear_price=rng.uniform(0, 9))
+    caps = maybe(max_import_kw=rng.uniform(3, 9, 24).tolist(), max_export_kw=rng.uniform(1, 4))
+    return (random_tables(rng, 0) | caps | maybe(pv_curtailable=True)) | {
+        "appliances": jobs,
+        "vehicles": [car | maybe(min_kw=rng.choice([1.38, 4.14, 7]))],
+        "battery": BATTERY | battery | maybe(shared_inverter_kw=rng.uniform(1.5, 4)),
+    }
+
+
 def random_tariff(rng, awkward):
     """An awkward tariff has negative prices, and feed-in above import."""
     if awkward:
@@ -57,19 +82,47 @@ def starts(plan):
     return tuple(int(each.argmax()) for (field, _), each in plan.controls.items() if field == Appliance.FIELD)
 
 
+def spells_of(is_on):
+    """The first index and the end of each unbroken stretch."""
+    return np.flatnonzero(np.diff(np.r_[0, is_on, 0].astype(int))).reshape(-1, 2).tolist()
+
+
+def jobs_by_minute(home, plan):
+    """Checks each job's own rules and their order, and gives their power in each minute of the day."""
+    slot_minutes, spans = home.day.slot_minutes, {}
+    total_kw = np.zeros(home.slot_count * slot_minutes)
+    for job in home.of(Appliance):
+        (start,) = np.flatnonzero(plan.controls[job.id])
+        assert start in job.starts
+        spans[job.name] = (start * slot_minutes, start * slot_minutes + job.minutes)
+        total_kw[slice(*spans[job.name])] += job.by_minute_kw
+    for job in home.of(Interruptible):
+        taken = plan.controls[job.id]
+        assert set(taken) <= {0, 1} and not taken[~job.allowed].any()
+        assert 0 <= taken.sum() * slot_minutes - job.minutes < slot_minutes
+        is_on = taken.repeat(slot_minutes) * (taken.repeat(slot_minutes).cumsum() <= job.minutes)
+        assert all(end - first >= job.min_run_minutes for first, end in spells_of(is_on))
+        spans[job.name] = (spells_of(is_on)[0][0], spells_of(is_on)[-1][1])
+        total_kw += job.rated_kw * is_on
+    for job in (*home.of(Appliance), *home.of(Interruptible)):
+        assert all(spans[name][1] <= spans[job.name][0] for name in job.after if name in spans)
+    return total_kw.reshape(-1, slot_minutes)
+
+
 def assert_keeps_comfort(home, plan):
-    hours = home.day.slot_hours
-    consumed_kw = home.load_kw.copy()
+    hours, jobs_kw = home.day.slot_hours, jobs_by_minute(home, plan)
+    house_kw, cars_kw = home.load_kw + jobs_kw.mean(1), np.zeros(home.slot_count)
+    up_kw, down_kw = jobs_kw.max(1) - jobs_kw.mean(1), jobs_kw.mean(1) - jobs_kw.min(1)
     curtailed_kw, battery_kw = control(plan, CurtailablePv), control(plan, Battery)
-    for device in home.of(Appliance):
-        (start,) = np.flatnonzero(plan.controls[device.id])
-        assert start in device.starts
-        consumed_kw[start : start + len(device.cycle_kw)] += device.cycle_kw
     for car in home.of(Vehicle):
         power_kw = plan.controls[car.id]
         assert (power_kw > -TOLERANCE).all() and (power_kw < car.max_kw + TOLERANCE).all()
         assert abs(power_kw.sum() * hours - car.energy_kwh) < TOLERANCE
-        consumed_kw += power_kw
+        for slot in np.flatnonzero((power_kw > TOLERANCE) & (power_kw < car.min_kw - TOLERANCE)):
+            assert (power_kw[slot + 1 :] < TOLERANCE).all()
+            up_kw[slot] += car.min_kw - power_kw[slot]
+            down_kw[slot] += power_kw[slot]
+        cars_kw += power_kw
     generated_kw = home.pv_kw - curtailed_kw
     assert (curtailed_kw >= 0).all() and (generated_kw > -TOLERANCE).all()
     assert home.of(CurtailablePv) or not curtailed_kw.any()
@@ -79,9 +132,12 @@ def assert_keeps_comfort(home, plan):
             level_kwh += hours * (kw * battery.charge_efficiency if kw > 0 else kw / battery.discharge_efficiency)
             assert store.min_kwh[slot] - TOLERANCE < level_kwh < store.max_kwh[slot] + TOLERANCE
             assert -battery.discharge_kw - TOLERANCE < kw < battery.charge_kw + TOLERANCE
-            assert battery.may_export or -kw < consumed_kw[slot] + TOLERANCE
+            assert battery.may_export or -kw < house_kw[slot] + cars_kw[slot] + TOLERANCE
             assert battery.may_charge_from_grid or kw < generated_kw[slot] + TOLERANCE
+            assert battery.may_feed_vehicles or cars_kw[slot] < TOLERANCE or -kw < house_kw[slot] + TOLERANCE
+            assert generated_kw[slot] + max(-kw, 0) < (battery.shared_inverter_kw or np.inf) + TOLERANCE
     assert home.of(Battery) or not battery_kw.any()
-    np.testing.assert_allclose(plan.net_kw, consumed_kw - generated_kw + battery_kw, atol=TOLERANCE)
-    assert (plan.net_kw < home.max_import_kw + TOLERANCE).all()
-    assert (-plan.net_kw < home.max_export_kw + TOLERANCE).all()
+    np.testing.assert_allclose(plan.net_kw, house_kw + cars_kw - generated_kw + battery_kw, atol=TOLERANCE)
+    excess_kw = np.maximum([plan.net_kw + up_kw - home.max_import_kw, down_kw - plan.net_kw - home.max_export_kw], 0)
+    assert (excess_kw.max(1) < np.array([home.leeway.import_kw, home.leeway.export_kw]) + TOLERANCE).all()
+    assert excess_kw.sum() * hours < home.leeway.total_kwh + 10 * TOLERANCE

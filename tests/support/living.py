@@ -8,6 +8,7 @@ import pytest
 
 from feeder_sim.living.home import LivingHome
 from hems_agent.devices.appliance import Appliance
+from hems_agent.devices.interruptible import Interruptible
 from hems_agent.devices.vehicle import Vehicle
 from hems_agent.home.forecast import Hindsight
 from hems_agent.home.loading import load_household
@@ -28,16 +29,20 @@ DRYER = '[[appliances]]\nname = "dryer"\npower_kw = 2\nminutes = 100\nwindow = "
 class OneHome:
     """Prices rise through the day, so that alone everything runs as early as it may."""
 
-    def __init__(self, folder, text, day=DAY, *, agreed=True, load_kw="1"):
+    def __init__(self, folder, text, day=DAY, *, agreed=True, load_kw="1", feed_in_price=5.0):
         self.config, self.day, self.now = folder / "home.toml", day, day.start - MINUTE
         self.config.write_text(f'id = "home"\nload_kw = {load_kw}\n{text}')
         self.home = LivingHome("street", self.config, Pace(), folder / "state")
         self.rng, self.reports, self.commands = np.random.default_rng(0), [], []
+        self.feed_in_price = feed_in_price
         self.begin(day, agreed=agreed)
 
     def begin(self, day, *, agreed=True):
         self.day, count, name = day, day.slot_count, f"day-{day.date}"
-        prices = {"import_price": (20 + 0.01 * np.arange(count)).tolist(), "feed_in_price": [5.0] * count}
+        prices = {
+            "import_price": (20 + 0.01 * np.arange(count)).tolist(),
+            "feed_in_price": [self.feed_in_price] * count,
+        }
         about = {"negotiation": name, "round": 0, "sequence": day.date.toordinal()}
         self.now = day.start - MINUTE
         offer = self.tell(
@@ -94,5 +99,13 @@ def assert_comfort(plant, *, late_s=0, short_kwh=0.05):
         assert 60 * job.minutes <= end_s - start_s < 60 * (job.minutes + day.slot_minutes)
         assert day.edges_s[job.starts[0]] <= start_s
         assert start_s + 60 * job.minutes <= day.edges_s[job.starts[-1] + len(job.cycle_kw)] + late_s
+    for job in plant.home.of(Interruptible):
+        runs = plant.runs[f"appliance_{slug(job.name)}_run"]
+        assert sum(end_s - start_s for start_s, end_s in runs) == pytest.approx(60 * job.minutes, abs=59)
+        assert all(end_s - start_s >= 60 * job.min_run_minutes for start_s, end_s in runs)
+        assert not plant.lived.controls[job.id][~job.allowed].any()
+    for first, then in plant.home.order:
+        before, after = (plant.runs[f"appliance_{slug(job.name)}_run"] for job in (first, then))
+        assert before[-1][1] <= after[0][0]
     for car in plant.home.of(Vehicle):
         assert plant.lived.controls[car.id].sum() * day.slot_hours == pytest.approx(car.energy_kwh, abs=short_kwh)

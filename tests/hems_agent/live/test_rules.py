@@ -1,0 +1,124 @@
+"""The devices' rules through a day that goes otherwise than planned."""
+
+import numpy as np
+import pytest
+
+from hems_agent.devices.battery import Battery
+from hems_agent.devices.vehicle import Vehicle
+from interval_data.days.day import Day
+from tests.support.homes import DAY, control
+from tests.support.living import BATTERY, CAR, DRYER, MINUTE, OneHome, assert_comfort
+
+FIVE = 5 * MINUTE
+HALF_HOURS = Day(DAY.date, "UTC", 30)
+TANK = """[[appliances]]
+name = "tank"
+power_kw = 3
+minutes = 200
+window = ["01:00-03:00", "05:00-07:00", "09:00-11:00"]
+interruptible = true
+min_run_minutes = 60
+"""
+WASHER = '[[appliances]]\nname = "washer"\npower_kw = 2\nminutes = 60\nwindow = "02:00-08:00"\n'
+
+
+def job(name, power_kw, minutes, window):
+    return f'[[appliances]]\nname = "{name}"\npower_kw = {power_kw}\nminutes = {minutes}\nwindow = "{window}"\n'
+
+
+def runs_h(one, name):
+    return ((np.array(one.plant.runs[f"appliance_{name}_run"]) - one.day.start_s) / 3600).round(2).tolist()
+
+
+def test_an_interruptible_job_runs_as_agreed_through_restarts(tmp_path):
+    one = OneHome(tmp_path, TANK + DRYER + 'after = "tank"\n', HALF_HOURS)
+    for hours in (1.7, 4, 5.2):
+        one.live(hours, step=FIVE)
+        one.home.restart()
+    one.live(13, step=FIVE)
+    assert_comfort(one.plant)
+    assert (runs_h(one, "tank"), runs_h(one, "dryer")) == ([[1, 3], [5, 6.33]], [[6.5, 8.17]])
+    np.testing.assert_allclose(one.plant.lived.net_kw[:26], one.agreed_kw[:26], atol=1e-3)
+
+
+def test_an_interruptible_job_makes_up_for_what_it_missed_and_the_next_waits(tmp_path):
+    one = OneHome(tmp_path, TANK + DRYER + 'after = "tank"\n', HALF_HOURS)
+    one.live(4, step=FIVE)
+    one.live(7, is_up=False, step=FIVE)
+    one.home.restart()
+    one.live(13, step=FIVE)
+    assert runs_h(one, "tank") == [[1, 3], [9, 10.33]] and not runs_h(one, "dryer")
+    assert "dryer is left out" in str(one.agent.state.schedules[DAY.date].warnings)
+
+
+@pytest.mark.parametrize(("up_h", "dryer_h"), [(2.04, 3.05), (2.5, 4)])
+def test_a_job_waits_for_one_that_began_late(tmp_path, up_h, dryer_h):
+    one = OneHome(tmp_path, WASHER + DRYER + 'after = "washer"\n')
+    one.live(1.9, step=3 * MINUTE)
+    one.live(up_h, is_up=False, step=3 * MINUTE)
+    one.home.restart()
+    one.live(6, step=3 * MINUTE)
+    assert_comfort(one.plant)
+    assert runs_h(one, "dryer")[0][0] == dryer_h
+
+
+@pytest.mark.parametrize("agreed", [False, True])
+def test_a_charger_is_never_told_less_than_its_minimum(tmp_path, agreed):
+    one = OneHome(tmp_path, CAR + "min_kw = 4.14\n", agreed=agreed)
+    one.plant.needs_kwh["vehicle_car"] = 13.3
+    one.plant.home.load_kw[1] += 3
+    one.live(7.5, step=FIVE)
+    assert one.plant.needs_kwh["vehicle_car"] == pytest.approx(0, abs=0.01)
+    told_kw = np.array([float(each["vehicle_car_power"]) for each in one.commands])
+    assert told_kw[told_kw > 0].min() >= 4.14 and told_kw.sum() / 12 == pytest.approx(13.3, abs=0.35)
+
+
+def test_a_battery_does_not_feed_a_car_that_needs_more_than_was_agreed(tmp_path):
+    one = OneHome(tmp_path, BATTERY + "initial_soc = 1\nfinal_soc = 0\nmay_feed_vehicles = false\n" + CAR)
+    one.plant.needs_kwh["vehicle_car"] = 30
+    one.live(8, step=FIVE)
+    car_kw, battery_kw = control(one.plant.lived, Vehicle, "car"), control(one.plant.lived, Battery)
+    assert car_kw.sum() == pytest.approx(30, abs=0.05) and -1.05 < battery_kw[car_kw > 0].min() < -0.5
+
+
+def test_a_hybrid_inverter_leaves_the_battery_what_the_sun_does_not_take(tmp_path):
+    one = OneHome(tmp_path, f"pv_kw = 1\n{BATTERY}shared_inverter_kw = 3\n")
+    one.plant.home.load_kw[2] += 4
+    one.live(3, step=FIVE)
+    assert min(float(each["battery_power"]) for each in one.commands) == pytest.approx(-2, abs=0.02)
+
+
+def test_the_cap_holds_beside_a_short_job_that_is_running(tmp_path):
+    one = OneHome(tmp_path, "max_import_kw = 7\n" + job("kettle", 3, 20, "01:00-02:00") + CAR, agreed=False)
+    one.plant.needs_kwh["vehicle_car"] = 30
+    one.live(1)
+    peak_kw = 0
+    for minute in range(61, 90):
+        one.live(minute / 60)
+        peak_kw = max(peak_kw, one.plant.readings(one.commands[-1])["grid_kw"])
+    assert 6.5 < peak_kw < 7.1
+
+
+def test_a_battery_with_an_open_end_lives_the_day_down_to_what_was_planned(tmp_path):
+    one = OneHome(tmp_path, BATTERY + "charge_efficiency = 1\ndischarge_efficiency = 1\n", agreed=False)
+    one.plant.home.load_kw[:] = 1.3
+    one.live(24, step=3 * FIVE)
+    assert one.plant.stored_kwh < 0.1
+
+
+def test_a_car_rests_on_other_weekdays_and_uses_both_its_windows(tmp_path):
+    car = CAR.replace('"01:00-07:00"', '["01:00-02:00", "05:00-07:00"]\ndays = ["sun"]')
+    one = OneHome(tmp_path, car)
+    one.live(8, step=3 * FIVE)
+    assert {each["vehicle_car_power"] for each in one.commands} == {"0"}
+    one.begin(DAY.shifted(1))
+    one.live(8, step=FIVE)
+    np.testing.assert_allclose(control(one.plant.lived, Vehicle, "car")[[1, 5, 6]], [6, 6, 0], atol=0.05)
+
+
+def test_alone_a_battery_is_not_cycled_to_keep_up_a_worthless_export(tmp_path):
+    pv_kw = [6.0 * (8 <= hour < 17) for hour in range(24)]
+    one = OneHome(tmp_path, f"pv_kw = {pv_kw}\n{BATTERY}", agreed=False, feed_in_price=0.0)
+    one.plant.home.pv_kw[12] = 2
+    one.live(14, step=FIVE)
+    assert control(one.plant.lived, Battery)[8:14].min() > -0.01
