@@ -51,8 +51,8 @@ class LivingStreet:
         self._neighbourhood, self._homes, self._settle_s = neighbourhood, homes, settle_s
         self._home_ids = [home.id for home in settings.agents]
         self.operator = Operator(settings.name)
-        self.arrives: Callable[[Packet], bool] = lambda _packet: True
-        """The network between them."""
+        self.carry: Callable[[list[Packet]], list[Packet]] = list
+        """The network between them: packets of one direction in, and out those that arrive now."""
         self.on_effect: Callable[[Ticket, Effect], None] = lambda _ticket, _effect: None
         self._reports: dict[tuple[str, dt.date], Report] = {}
         self._sequence, self._steady_s = itertools.count(1), 0.0
@@ -96,7 +96,7 @@ class LivingStreet:
         return {home: found[home] for home in self._home_ids}
 
     def _hear(self, packets: list[Packet]) -> None:
-        for packet in filter(self.arrives, packets):
+        for packet in self.carry(packets):
             try:
                 self.operator.receive(packet, self._steady_s)
             except BadMessage as error:
@@ -117,7 +117,7 @@ class LivingStreet:
         while True:
             if not (effects := self.operator.advance(self._steady_s)):
                 self._steady_s += _TICK_S  # something was lost, and a deadline has to pass
-            if packets := [each for each in effects if isinstance(each, Packet) and self.arrives(each)]:
+            if packets := self.carry([each for each in effects if isinstance(each, Packet)]):
                 batches = by_part(packets, self._home_ids, self._homes.count)
                 for replies in self._homes.each([partial(Homes.answer, packets=each, now=now) for each in batches]):
                     self._hear(replies)

@@ -29,7 +29,7 @@ class Lived:
         self.day, self.packets = street.brief.day, []
         self.homes = Homes("street", folder, street.brief.agent_ids, pace or slot_by_slot(self.day.slot_minutes))
         self.living = LivingStreet(Neighbourhood.load(folder / "operator.toml"), Spread(self.homes))
-        self.living.arrives = lambda packet: not self.packets.append(packet)
+        self.living.carry = lambda packets: self.packets.extend(packets) or packets
 
     def live(self, step=None, at=lambda now: None, **options):
         self.negotiations, step = (
@@ -69,7 +69,7 @@ def test_renegotiating_keeps_a_limit_that_the_day_ahead_plan_breaks_and_only_tot
 @pytest.mark.parametrize("seed", [1, 2])
 def test_comfort_holds_with_a_fifth_of_all_messages_lost(tmp_path, seed, date):
     lived, rng = Lived(made(tmp_path, date=date, car_share=0.4, seed=seed), date), np.random.default_rng(seed)
-    lived.living.arrives = lambda _packet: rng.random() >= 0.2
+    lived.living.carry = lambda packets: [each for each in packets if rng.random() >= 0.2]
     lived.live(STEP)
     assert sum(bool(result) for _, result in lived.negotiations.later) > 12
 
