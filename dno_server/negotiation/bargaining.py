@@ -3,6 +3,8 @@
 - A round ends when every home that is awaited has answered, or none has for the round's timeout.
 - A home that misses a round keeps its last offer. After three in a row it is absent: it counts at
   its uncoordinated plan and is still asked, but not awaited. Any sign of life brings it back.
+- But an answer that comes after its round was waited out shows a home that is too slow. Late answers
+  then count for nothing, and once it is absent it is left in peace, so that it delays three rounds at most.
 - A home with no uncoordinated plan on record gets the announcement in place of a request.
 - A customer without an agent is never asked.
 - Once the day has begun, an agent that would move its past counts at its first offer.
@@ -58,6 +60,9 @@ class Bargaining:
         self._misses = np.where(self.engine.progress.heard | (self.engine.number == 0), 0, MISSES_UNTIL_ABSENT)
         self._opened_at: float | None = None
         self._deserted = False
+        self._waited_out: set[tuple[int, int]] = set()
+        """Homes, and the rounds in which they were awaited in vain."""
+        self._too_slow = np.zeros(len(self._misses), dtype=bool)
         self._open_round()
 
     def on_offer(self, home: int, offer: Offer, now: float) -> None:
@@ -65,7 +70,10 @@ class Bargaining:
         check_power(offer.net_kw, self.ticket.brief.layout.homes[home].max_kw)
         if offer.round > self.engine.number:
             raise BadMessage("round", f"an offer for round {offer.round}, which has not begun")
-        self._heard(home)
+        if (home, offer.round) in self._waited_out and offer.round:  # the first plan may well take longer
+            self._too_slow[home] = True
+        if offer.round == self.engine.number or not self._too_slow[home]:
+            self._heard(home)
         if offer.round == self.engine.number and home in self.wait.unanswered:
             if offer.uncoordinated == self._planned[home]:
                 return  # it answers a question that has since been replaced
@@ -114,6 +122,8 @@ class Bargaining:
                 )
             self._deserted = True
             return None
+        in_vain = np.flatnonzero(waited_for & (self._misses < MISSES_UNTIL_ABSENT)).tolist()
+        self._waited_out |= {(home, self.engine.number) for home in in_vain}
         self._misses = misses
         record = self.engine.close_round(self._answers(present), now - (self._opened_at or now))
         self._opened_at = now
@@ -127,9 +137,9 @@ class Bargaining:
         return conclude(engine.progress, engine.outcome)
 
     def _heard(self, home: int) -> None:
-        self._misses[home] = 0
+        self._misses[home], self._too_slow[home] = 0, False
         if self._deserted:  # all were cut off together, so the others are about to return too
-            self._deserted, self._misses[:] = False, 0
+            self._deserted, self._misses[:], self._too_slow[:] = False, 0, False
             self.wait.restart()
 
     def _open_round(self) -> None:
@@ -137,6 +147,7 @@ class Bargaining:
         asked = (~self._planned | (self._misses > 0)) & ~self._unable
         if questions:
             asked[questions.asked] |= self._planned[questions.asked]
+        asked &= ~self._too_slow | (self._misses < MISSES_UNTIL_ABSENT)
         timeout_s = settings.round_timeout_s if self.engine.number else settings.opening_timeout_s
         self.wait = Wait(np.flatnonzero(asked).tolist(), timeout_s)
         self._offers: dict[int, Offer] = {}

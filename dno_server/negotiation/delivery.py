@@ -1,4 +1,4 @@
-"""The commits of one negotiation, each repeated until its home confirms it.
+"""The commits of one negotiation, each repeated until its home confirms or refuses it.
 
 The result is first given when all homes that took part have confirmed, or the wait for them is over.
 It is given again whenever a later confirmation changes it. A renegotiation's commits are not
@@ -24,6 +24,7 @@ class Delivery:
         timeout_s = MISSES_UNTIL_ABSENT * ticket.brief.negotiation.round_timeout_s
         self.wait = Wait((h for h, home in enumerate(ids) if home in undelivered), timeout_s)
         self._awaited = {h for home, h in ticket.brief.position_of.items() if home not in absent}
+        self._refused: set[int] = set()
 
     @property
     def done(self) -> bool:
@@ -33,17 +34,22 @@ class Delivery:
         if home in self.wait.unanswered and confirmation.round == (self.result.homes[self._ids[home]].offer_round or 0):
             self.wait.answered(home, now)
 
+    def on_refusal(self, home: int) -> None:
+        """It would refuse again, unless it has restarted."""
+        self._refused.add(home)
+
     def on_online(self, home: int) -> None:
+        self._refused.discard(home)
         self.wait.ask_again(home)
 
     def commits(self, now: float) -> list[tuple[int, Commit]]:
         if self.result.status != "running":
             self.wait.ask_interval_s = _LATE_REPEAT_S
-        return [(home, self._commit(home)) for home in self.wait.to_ask(now)]
+        return [(home, self._commit(home)) for home in self.wait.to_ask(now) if home not in self._refused]
 
     def changed_result(self, now: float) -> Result | None:
         if self.result.status == "running":
-            if self.wait.unanswered & self._awaited and not self.wait.expired(now):
+            if self.wait.unanswered & self._awaited - self._refused and not self.wait.expired(now):
                 return None
         elif len(self.wait.unanswered) == len(self.result.undelivered):
             return None

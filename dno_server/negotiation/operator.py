@@ -124,6 +124,7 @@ class Operator:
                     conversation.on_confirmation(home, message, now)
                 case Delivery(), Refusal(negotiation=conversation.ticket.id):
                     log.warning("%s: %s refused its commit: %s", self.neighbourhood, home_id, message.reason)
+                    conversation.on_refusal(home)
 
     def _on_presence(self, home: str, presence: Presence) -> bool:
         """Says whether the home may have missed something."""

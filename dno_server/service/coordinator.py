@@ -37,6 +37,8 @@ from protocol.topics import Packet
 log = logging.getLogger(__name__)
 _TICK_S, _SYNC_S = 0.1, 1.0
 _WAIT_FOR_RENEGOTIATION_S = 20
+# A day that had ended when it was asked for is a study. It always runs to its end.
+_STUDY_MATTERS_S = 86400
 
 
 class Coordinator:
@@ -63,6 +65,8 @@ class Coordinator:
         self._taking_up: str | None = None
         self._position_of: dict[str, int] = {}
         self._sync_at = self._renew_at = self._timetable_at = 0.0
+        self._over_at: dict[str, float] = {}
+        """When each negotiation, and the repeating of its commits, can no longer matter."""
         self._retry_at: dict[dt.date, float] = {}
         self._linked_at = time.monotonic()
 
@@ -114,6 +118,7 @@ class Coordinator:
                 self._follower.on_report(home, report, self._now())
         elif event == "reconnected":
             self.operator.reconnected()
+            self._sync_at = self._renew_at = 0
         else:
             self._sync_at = 0
 
@@ -163,6 +168,7 @@ class Coordinator:
 
     def _note_result(self, ticket: Ticket, result: Result, ends_running: bool) -> None:
         self._follower.on_result(ticket, result)
+        self._over_at.setdefault(ticket.id, self._clock() + _STUDY_MATTERS_S)
         if not ticket.brief.revision:
             self._sync_at = 0  # which starts the watch over its day
         missing = first_few(result.absent + result.unconfirmed) or "none"
@@ -198,11 +204,12 @@ class Coordinator:
             self._taking_up = row.id
             self._take_up(row)
             self._taking_up = None
+        self._close_what_is_over()
         if not row and self._clock() >= self._timetable_at:
             self._follow_timetable()
 
     def _renew_lease(self) -> None:
-        was_held, self.held = self.held, self._ledger.hold(self.name)
+        was_held, self.held = self.held, self._ledger.hold(self.name, firmly=self._link.ready.is_set())
         self._metrics.held.labels(self.name).set(self.held)
         if not self.held:
             self.operator.drop()
@@ -215,6 +222,10 @@ class Coordinator:
     def _take_up(self, row: NegotiationRow) -> None:
         ticket = self._archive.ticket(row)
         self.inbox.home_ids |= set(ticket.brief.agent_ids)
+        if row.created_at < ticket.brief.day.end_s:
+            self._over_at[row.id] = ticket.brief.day.end_s
+        elif row.finished_at:
+            self._over_at[row.id] = row.finished_at + _STUDY_MATTERS_S
         if result := self._archive.result(row.id):
             self.operator.deliver(ticket, result)
         elif (
@@ -230,6 +241,15 @@ class Coordinator:
             if offline := [home for home in ticket.brief.agent_ids if not self.operator.online.get(home)]:
                 log.info("%s: waiting for homes that are not connected: %s", self.name, first_few(offline))
             self.operator.open(ticket, self._archive.logged_answers(row.id))
+
+    def _close_what_is_over(self) -> None:
+        now = self._clock()
+        for negotiation in [key for key, over_at in self._over_at.items() if now >= over_at]:
+            if negotiation == self.operator.running:
+                for effect in self.operator.give_up("its day ended before it was agreed"):
+                    self._apply(effect)
+            self.operator.drop(negotiation)
+            del self._over_at[negotiation]
 
     def _follow_timetable(self) -> None:
         now, settings = self._clock(), self.neighbourhood.settings

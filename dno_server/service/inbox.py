@@ -30,9 +30,11 @@ class Inbox:
         self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._log_allowance = Allowance(per_second=0.1, burst=10)
 
-    def admit(self, home: str, packet: Packet) -> None:
+    def admit(self, home: str, packet: Packet, *, is_ours: bool = True) -> None:
         if home not in self.home_ids:
             self.refuse(home, BadMessage("unknown_home", "operator.toml has no such home"))
+        elif not is_ours and not packet.topic.endswith("/presence"):  # it answers what another server has asked
+            self.last_heard[home] = self._clock()
         elif not self.allowance.take(home, now := self._clock()):
             self.refuse(home, BadMessage("flood", f"more than {UNASKED_PER_SECOND} unasked messages a second"))
         elif len(packet.payload) > MAX_HOME_MESSAGE_BYTES:

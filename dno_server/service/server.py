@@ -24,6 +24,8 @@ from protocol.topics import Packet
 log = logging.getLogger(__name__)
 # Late claims that trickle in share a version.
 _SETTLE_EVERY_S, _LOOK_S = 600, 0.5
+# A broker that has gone silent is noticed within twice this, and only then can a standby take over.
+_KEEPALIVE_S = 8
 
 
 class Server:
@@ -39,7 +41,7 @@ class Server:
         self.clock, self.metrics = clock, Metrics()
         self.archive, self.ledger = Archive(database), Ledger(database, server_id, clock, lease_clock)
         filters = [topics.from_home_filter(each.settings.name) for each in neighbourhoods]
-        self.link = Link(broker, filters, self._route, on_ready=self._reconnected)
+        self.link = Link(broker, filters, self._route, on_ready=self._reconnected, keepalive_s=_KEEPALIVE_S)
         self.metrics.broker_connected.set_function(self.link.ready.is_set)
         self.coordinators = {
             each.settings.name: Coordinator(
@@ -81,8 +83,9 @@ class Server:
     def _keep_leases(self) -> None:
         """A coordinator can be busy for longer than a lease lasts, in a large round or in a replay."""
         while not self._stop.wait(LEASE_S / 4):
-            with suppress(StorageError):  # the coordinators report it
-                self.ledger.renew_leases()
+            if self.link.ready.is_set():
+                with suppress(StorageError):  # the coordinators report it
+                    self.ledger.renew_leases([name for name, each in self.coordinators.items() if each.held])
 
     def _keep_books(self) -> None:
         """Apart from the coordinators, since a month of a large street takes longer than a round may wait."""
@@ -102,7 +105,7 @@ class Server:
         with suppress(BadMessage):  # the embedded broker also hands out retained messages of other topics
             neighbourhood, home = topics.address(packet.topic)
             if (coordinator := self.coordinators.get(neighbourhood)) and topics.is_from_home(packet.topic):
-                coordinator.inbox.admit(home, packet)
+                coordinator.inbox.admit(home, packet, is_ours=coordinator.held)
 
     def _reconnected(self) -> None:
         for coordinator in self.coordinators.values():

@@ -1,5 +1,6 @@
 """Opens SQLite or PostgreSQL, brings it up to date, and hands out transactions."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ from sqlalchemy.orm import Session
 from interval_data.problems import InputError
 
 _TURN_LOCK = 0x66656564
+_TIMEOUTS: dict[str, object] = {"connect_timeout": 5, "tcp_user_timeout": 30_000}
 _URL_FORMS = "give a file, sqlite:///FILE or postgresql://USER@HOST/NAME"
 
 
@@ -89,7 +91,10 @@ def _parse(text: str) -> sa.URL:
 def _postgresql(url: sa.URL) -> sa.Engine:
     # A server that freezes inside a transaction must not keep the others from taking over.
     deadlines = "-c statement_timeout=120s -c idle_in_transaction_session_timeout=60s"
-    arguments = {"connect_timeout": 5, "tcp_user_timeout": 30_000, "options": deadlines}
+    # What the URL sets stands. Of two options for one setting, the later does.
+    options = " ".join([deadlines, *url.normalized_query.get("options", [os.environ.get("PGOPTIONS", "")])])
+    timeouts = {key: value for key, value in _TIMEOUTS.items() if key not in url.query}
+    arguments = timeouts | {"options": options.strip()}
     return sa.create_engine(url, pool_pre_ping=True, hide_parameters=True, connect_args=arguments)
 
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 import sqlalchemy as sa
@@ -73,25 +73,29 @@ class Ledger:
                 raise Conflict("this negotiation has ended; to replace its plan, negotiate the day again")
             row.status, row.error, row.cancelled, row.finished_at = "failed", "cancelled", True, self._clock()
 
-    def hold(self, neighbourhood: str) -> bool:
-        """Take or renew the lease, unless another server has it."""
+    def hold(self, neighbourhood: str, *, firmly: bool = True) -> bool:
+        """Take or renew the lease, unless another server has it.
+
+        A server with no broker does not hold it firmly. Its lease is always just running out, so a server that has
+        a broker takes it at once, and one that has none only when it is no longer renewed.
+        """
         now = self.lease_clock()
         with self._database.transaction(writes=True) as session:
             lease = session.get(LeaseRow, neighbourhood, with_for_update=True)
-            if lease and lease.holder != self._holder and lease.expires_at > now:
+            if lease and lease.holder != self._holder and lease.expires_at > now - LEASE_S * (not firmly):
                 return False
             try:
                 with session.begin_nested():
                     lease = lease or LeaseRow(neighbourhood=neighbourhood)
-                    lease.holder, lease.expires_at = self._holder, now + LEASE_S
+                    lease.holder, lease.expires_at = self._holder, now + LEASE_S * firmly
                     session.add(lease)
             except IntegrityError:
                 return False
         return True
 
-    def renew_leases(self) -> None:
+    def renew_leases(self, neighbourhoods: Collection[str]) -> None:
         with self._database.transaction(writes=True) as session:
-            ours = sa.update(LeaseRow).filter_by(holder=self._holder)
+            ours = sa.update(LeaseRow).filter_by(holder=self._holder).where(LeaseRow.neighbourhood.in_(neighbourhoods))
             session.execute(ours.values(expires_at=self.lease_clock() + LEASE_S))
 
     def release(self, neighbourhood: str) -> None:

@@ -5,6 +5,8 @@ import pytest
 
 from dno_server.brief import Brief
 from dno_server.feeder.layout import Layout
+from dno_server.negotiation.bargaining import Ticket
+from dno_server.negotiation.operator import Operator
 from dno_server.negotiation.verdict import judge
 from dno_server.optimisation.objective import Objective
 from dno_server.settings import Connection, Line
@@ -12,6 +14,8 @@ from feeder_sim.folder import load_street
 from feeder_sim.run_record import RunFailed
 from feeder_sim.transports.lossy import Faults, LossyRun
 from feeder_sim.transports.memory import run_in_memory
+from protocol import topics
+from protocol.messages import Presence, Refusal
 from tests.support.folders import DATE, made, negotiate_with
 from tests.support.promises import assert_private, assert_promises, within_limits
 
@@ -81,6 +85,41 @@ def test_limits_are_judged_without_an_unconfirmed_home_until_it_confirms(five_ho
     assert (later.result.status, later.result.unconfirmed) == ("agreed", [])
     assert later.result.homes == result.homes
     assert_promises(street, later)
+
+
+class OneHomeLate(LossyRun):
+    """Its answer to each question leaves only when the next comes, or a little after the round's timeout."""
+
+    by_the_clock, waiting = False, None
+
+    def _send(self, packet):
+        if "/home-2/up/offer" not in packet.topic or not (number := json.loads(packet.payload)["round"]):
+            super()._send(packet)
+        elif self.by_the_clock:
+            self._arrive_at(self.now_s + 5.5, packet)
+        else:
+            if self.waiting and self.waiting[0] != number:
+                super()._send(self.waiting[1])
+            self.waiting = number, packet
+
+
+@pytest.mark.parametrize("by_the_clock", [False, True])
+def test_a_home_that_is_always_late_delays_only_three_rounds(five_homes, by_the_clock):
+    run = OneHomeLate(load_street(five_homes, DATE), Faults(), 0)
+    run.by_the_clock = by_the_clock
+    result = run.run().result
+    assert result.absent == ["home-2"] and result.rounds > 20
+    assert run.now_s < 3 * 5 + 5  # of simulated time
+
+
+def test_a_refused_commit_is_sent_again_only_when_its_home_reconnects(street):
+    operator, result = Operator("street"), run_in_memory(street).result
+    operator.deliver(Ticket("n", 1, street.brief), result.model_copy(update={"undelivered": ["home-1"]}))
+    assert len(operator.advance(0)) == 1
+    operator.receive(topics.pack("street", "home-1", Refusal(negotiation="n", round=0, reason="too_late")), 1)
+    assert operator.advance(1000) == []
+    operator.receive(topics.pack("street", "home-1", Presence(online=True)), 1001)
+    assert len(operator.advance(1001)) == 1
 
 
 def test_with_nobody_there_it_fails_and_says_what_to_check(street):
