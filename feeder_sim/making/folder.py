@@ -7,11 +7,12 @@ import numpy as np
 
 from feeder_sim.making import profiles
 from feeder_sim.making.feeders import make_layout, rated
-from feeder_sim.making.homes import MadeHome, make_homes
+from feeder_sim.making.homes import MadeHome, make_homes, with_rules
 from feeder_sim.making.own_feeder import Kept, housing, with_free_ids
 from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
 from feeder_sim.making.writing import Profiles, write_folder
 from hems_agent.devices.appliance import Appliance
+from hems_agent.devices.interruptible import Interruptible
 from hems_agent.devices.vehicle import Vehicle
 from hems_agent.home.loading import build_household
 from hems_agent.planner.household import Household
@@ -26,6 +27,7 @@ def make_folder(folder: Path, recipe: Recipe) -> None:
         raise InputError(f"{folder}: this folder is not empty; name a new one")
     count, days, rng = recipe.home_count, recipe.days(), np.random.default_rng(recipe.seed)
     homes = make_homes(count, recipe.car_share, rng)
+    homes = with_rules(homes, recipe.rule_share, np.random.default_rng([recipe.seed, 1]))
     if recipe.feeder:
         homes = with_free_ids(homes, recipe.feeder)
     load_kw, pv_kw = profiles.synthetic_load_kw(count, days, rng), profiles.synthetic_pv_per_kwp(count, days, rng)
@@ -71,10 +73,12 @@ def _add_devices(
 
 
 def _run_devices(home: Household, dislike: Floats, *, pile_up: bool = False) -> Floats:
-    """Net power when each appliance starts where it is least disliked, and cars charge evenly."""
+    """Net power when each appliance starts where it is least disliked, and the rest is spread evenly."""
     net_kw = home.load_kw.copy()
     for vehicle in home.of(Vehicle):
         net_kw += vehicle.max_kw * vehicle.energy_kwh / (vehicle.max_kw.sum() * home.day.slot_hours)
+    for job in home.of(Interruptible):
+        net_kw += job.allowed * job.rated_kw * job.minutes / (job.allowed.sum() * home.day.slot_minutes)
     for appliance in reversed(home.of(Appliance)):
         felt = dislike + (net_kw - home.load_kw) if pile_up else np.roll(dislike, 5 * len(appliance.name))
         start = appliance.starts[felt[appliance.starts].argmin()]

@@ -15,6 +15,14 @@ _APPLIANCES = (
     ("dryer", 2.0, "10:00-16:00"),
     ("water-heater", 2.5, "16:00-23:00"),
 )
+_JOB_RULES: dict[str, dict[str, object]] = {
+    "washing-machine": {"window": "12:00-18:00"},
+    "dryer": {"window": "12:00-22:00", "after": "washing-machine"},
+    "pool-pump": {"window": ["06:00-11:00", "14:00-20:00"], "minutes": 240, "interruptible": True},
+    "water-heater": {"window": "21:00-11:00", "minutes": 200, "interruptible": True, "min_run_minutes": 60},
+}
+# The most and the least, on one phase and on three.
+_CHARGERS_KW = ((7.2, 1.38), (11.0, 4.14))
 _DAYTIME = "09:00-20:00"
 _PAPER_PV_KWP = {3: 6.0, 4: 4.7}
 _SOLAR_SHARE, _BATTERY_SHARE = 0.4, 0.5
@@ -58,3 +66,21 @@ def _make_home(number: int, as_in_paper: bool, has_car: bool, rng: np.random.Gen
         need_kwh = int(rng.integers(6, 25))
         tables["vehicles"] = [{"name": "car", "charger_kw": 7.2, "energy_kwh": need_kwh, "window": "20:00-07:00"}]
     return MadeHome(HomeSettings.model_validate(tables), pv_kwp)
+
+
+def with_rules(homes: list[MadeHome], share: float, rng: np.random.Generator) -> list[MadeHome]:
+    chosen = set(rng.permutation(len(homes))[: round(share * len(homes))].tolist())
+    return [_with_every_rule(home, rng) if number in chosen else home for number, home in enumerate(homes)]
+
+
+def _with_every_rule(home: MadeHome, rng: np.random.Generator) -> MadeHome:
+    tables = home.settings.model_dump(mode="json", exclude_unset=True)
+    for job in tables["appliances"]:
+        job |= _JOB_RULES.get(job["name"], {})
+    charger_kw, min_kw = _CHARGERS_KW[rng.integers(len(_CHARGERS_KW))]
+    need_kwh = int(rng.integers(6, 25))
+    car = {"name": "car", "charger_kw": charger_kw, "min_kw": min_kw, "energy_kwh": need_kwh, "window": "18:00-07:00"}
+    ratings = {"capacity_kwh": 10, "charge_kw": 5, "discharge_kw": 5, "min_soc": 0.1, "initial_soc": 0.3}
+    rules = {"wear_price": int(rng.integers(1, 9)), "may_feed_vehicles": False, "shared_inverter_kw": 5}
+    tables |= {"vehicles": [car], "battery": ratings | rules, "max_import_kw": 12, "max_export_kw": 4}
+    return MadeHome(HomeSettings.model_validate(tables), home.pv_kwp)

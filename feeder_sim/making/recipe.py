@@ -25,10 +25,14 @@ class Recipe:
     load_file: Path | None = None
     pv_file: Path | None = None
     feeder: Neighbourhood | None = None
+    rule_share: float = 0.0
+    """Of homes that use every rule that a device can have. Each of those has a car and a battery."""
 
     def days(self) -> list[Day]:
         """History first. With cars the day starts at noon, which keeps a night in one piece."""
-        first = Day(self.date, self.time_zone, self.slot_minutes, dt.time(12 if self.car_share else 0))
+        first = Day(
+            self.date, self.time_zone, self.slot_minutes, dt.time(12 if self.car_share or self.rule_share else 0)
+        )
         return [first.shifted(offset) for offset in range(-HISTORY_DAYS, self.day_count)]
 
 

@@ -140,6 +140,8 @@ def _home_toml(home: MadeHome, *, has_pv: bool) -> str:
     for series in ("load", "pv")[: 1 + has_pv]:
         text += f'{series}_kw = {{ file = "../profiles.csv", column = "{settings.id} {series}" }}\n'
     text += "pv_curtailable = true\n" * settings.pv_curtailable
+    for key in ("max_import_kw", "max_export_kw"):
+        text += f"{key} = {_toml(cap)}\n" if (cap := getattr(settings, key)) is not None else ""
     if settings.battery:
         text += f"\n[battery]\n{_keys(settings.battery)}"
     text += "".join(f"\n[[appliances]]\n{_keys(appliance)}" for appliance in settings.appliances)

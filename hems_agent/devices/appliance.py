@@ -50,7 +50,7 @@ class Appliance(Job):
                 f"{settings.name} needs {len(by_minute_kw)} minutes, but on {day.date} its window {settings.window} "
                 f"does not hold {slots} in a row{edge}",
             )
-        elif slot_count > 1 and settings.window.spans_edge_of(day):
+        elif slot_count > 1 and settings.window.spans_edge_of(day, at_night=True):
             facts.problems.warn(f"appliances[{settings.name}]", settings.edge_warning(day, "no run can cross it"))
         return cls(settings.name, after, day.slot_minutes, by_minute_kw.astype(float), cycle_kw.astype(float), starts)
 

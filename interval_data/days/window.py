@@ -105,8 +105,10 @@ class Windows:
         """The weekday on which the first window opens, within this planned day."""
         return int(_weekday_at(day, np.array(self.each[0].opens_minute)))
 
-    def spans_edge_of(self, day: Day) -> bool:
-        return any(0 < (_edge_minute(day) - w.opens_minute) % DAY_MINUTES < w.minutes < DAY_MINUTES for w in self.each)
+    def spans_edge_of(self, day: Day, *, at_night: bool = False) -> bool:
+        """With `at_night`, only windows that cross midnight count."""
+        windows = [each for each in self.each if not at_night or each.closes_minute < each.opens_minute]
+        return any(0 < (_edge_minute(day) - w.opens_minute) % DAY_MINUTES < w.minutes < DAY_MINUTES for w in windows)
 
 
 def _edge_minute(day: Day) -> int:

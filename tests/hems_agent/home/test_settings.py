@@ -72,3 +72,98 @@ def test_a_job_that_loses_an_hour_to_the_clock_change_gets_it_back_with_a_warnin
     home = household(day, appliances=[appliance("heater", 2, 150, "01:00-04:00")])
     assert home.of(Appliance)[0].starts.tolist() == [1]
     assert home.warnings == ["heater: the clocks go forward on 2026-10-04, so its window is taken as 01:00-05:00"]
+
+
+def test_a_job_whose_night_is_cut_by_the_edge_of_the_day_gets_a_warning():
+    jobs = [appliance("night", 1, 120, "21:00-05:00"), appliance("day", 1, 120, "09:00-15:00")]
+    (warning,) = household(appliances=jobs).warnings
+    assert warning.startswith("appliances[night]") and 'day_starts_at = "12:00"' in warning
+    assert not household(Day(DAY.date, "UTC", 60, dt.time(12)), appliances=jobs).warnings
+
+
+@pytest.mark.parametrize(
+    ("window", "starts"),
+    [
+        (["18:00-21:00", "06:00-08:00"], [6, 18, 19]),
+        ("06:00-08:00, 18:00-21:00", [6, 18, 19]),
+        (["06:00-07:30", "07:30-08:00", "07:00-09:00"], [6, 7]),
+        (["12:00-24:00", "00:00-12:00"], list(range(23))),
+    ],
+)
+def test_a_job_runs_in_any_of_its_windows(window, starts):
+    assert household(appliances=[appliance("pump", 1, 120, window)]).devices[0].starts.tolist() == starts
+
+
+@pytest.mark.parametrize(
+    ("edge_h", "window", "hours_by_day"),
+    [
+        (0, "09:00-11:00", [[], [9, 10], []]),
+        (12, "09:00-11:00", [[9, 10], [], []]),
+        (12, "23:00-01:00", [[], [23, 0], []]),
+        (0, "23:00-01:00", [[], [0, 23], []]),
+        (12, "11:00-13:00", [[11], [], []]),
+    ],
+)
+def test_a_weekday_is_that_on_which_the_window_opens(edge_h, window, hours_by_day):
+    for date, hours in zip((30, 31, 32), hours_by_day, strict=True):  # from a Friday
+        day = Day(dt.date(2026, 1, 1) + dt.timedelta(date - 1), "UTC", 60, dt.time(edge_h))
+        home = household(day, appliances=[appliance("pump", 1, 60, window) | {"days": ["Saturday"]}])
+        assert [day.minute_of_day[start] // 60 for job in home.devices for start in job.starts] == hours
+
+
+def test_a_job_waits_for_the_one_before_a_job_that_does_not_run_today():
+    first, second, third = (appliance(name, 1, 60, "08:00-20:00") for name in "abc")
+    home = household(appliances=[first, second | {"after": "a", "days": ["mon"]}, third | {"after": "b"}])
+    assert [(one.name, other.name) for one, other in home.order] == [("a", "c")]
+
+
+def test_a_cap_from_a_file_is_its_lowest_within_each_slot(tmp_path):
+    rows = [f"2026-01-31T{n // 2:02}:{n % 2 * 30:02}Z,{1.5 if n == 25 else 10}\n" for n in range(48)]
+    (tmp_path / "cap.csv").write_text("start,kw\n" + "".join(rows))
+    (tmp_path / "home.toml").write_text('id = "home"\nload_kw = 1\nmax_export_kw = { file = "cap.csv" }')
+    assert load_household(tmp_path / "home.toml", DAY).max_export_kw[11:14].tolist() == [10, 1.5, 10]
+
+
+def test_pv_beyond_a_shared_inverter_is_lost():
+    home = household(pv_kw=6, battery={"capacity_kwh": 5, "charge_kw": 2, "discharge_kw": 2, "shared_inverter_kw": 5})
+    assert home.pv_kw.max() == 5 and "counts only up to shared_inverter_kw" in home.warnings[-1]
+
+
+JOB = '[[appliances]]\nname = "{}"\npower_kw = 2\nminutes = 120\nwindow = {}\n'
+WASHER, DRYER = (JOB.format(name, '"08:00-11:00"') for name in ("washer", "dryer"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (WASHER + DRYER + 'after = "waser"', "dryer is after 'waser', but no appliance has that name; did you mean"),
+        (WASHER + 'after = "dryer"\n' + DRYER + 'after = "washer"', "washer after dryer after washer: none of these"),
+        (
+            WASHER + DRYER + 'after = "washer"',
+            "appliances[dryer].after: on 2026-01-31 its window has no room for dryer",
+        ),
+        (WASHER + "min_run_minutes = 30", "min_run_minutes needs interruptible = true"),
+        (WASHER + "interruptible = true\nmin_run_minutes = 121", "min_run_minutes 121 is above minutes 120"),
+        (
+            JOB.format("tank", '["01:00-02:00", "03:00-04:00"]') + "interruptible = true\nmin_run_minutes = 90",
+            "tank needs 120 minutes in runs of 90 or more, but on 2026-01-31",
+        ),
+        (JOB.format("pump", '["01:00-02:00", "03:00-04:00"]'), "its window 01:00-02:00,03:00-04:00 holds 60"),
+        (JOB.format("pump", "[]"), "appliances[pump].window: give 1 to 48 windows"),
+        (WASHER + 'days = ["sa"]', "appliances[washer].days: 'sa' is not a weekday; write mon, tue"),
+        (WASHER + "days = []", "name at least one weekday"),
+        (
+            'vehicles = [{name = "car", charger_kw = 3, min_kw = 6, energy_kwh = 1, window = "01:00-03:00"}]',
+            "min_kw 6 is",
+        ),
+        ("max_import_kw = 14000", "max_import_kw: 14000 kW is more than the 250 allowed; if that is watts, write 14"),
+        ("max_export_kw = [5, -5]", "max_export_kw: -5 kW is below zero"),
+        ("max_export_kw = [5, 5]", "max_export_kw: the list has 2 values"),
+        ("[[battery]]\n[[battery]]", "battery: only one battery is supported"),
+    ],
+)
+def test_a_mistake_in_a_rule_is_named(tmp_path, text, message):
+    (tmp_path / "home.toml").write_text(f'id = "home"\nload_kw = 1\n{text}')
+    with pytest.raises(InputError) as raised:
+        load_household(tmp_path / "home.toml", DAY)
+    assert [message in problem for problem in raised.value.problems] == [True]
