@@ -63,8 +63,8 @@ class LivingHome:
         """One set of readings, and the agent's answer to them."""
         commands, pilot, own_now = self.commands(now), self.agent.pilot, now + self.clock_error
         pilot.read(readings := self.plant.readings(commands), own_now)
-        if not readings["pv_kw"] and commands.get("pv_curtailment", "None") not in ("None", "0"):
-            # PV that is turned right down hides what it could give, until the agent lets it go a moment later.
+        if not (self._pace.settle_s or readings["pv_kw"]) and commands.get("pv_curtailment") not in (None, "None", "0"):
+            # With one reading a slot, PV that was turned right down is let go, so as to answer the slot's own value.
             pilot.steer(own_now)
             pilot.read(self.plant.readings(self.commands(now)), own_now)
         return self.agent.tick(own_now)

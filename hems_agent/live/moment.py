@@ -8,14 +8,16 @@ from interval_data.days.day import Day
 Progress = dict[str, float]
 """What a device remembers of its day. A key that ends in `_at_s` holds an instant, and moves if the clock is set."""
 Readings = dict[str, float]
+DEADBAND_KW = 0.2
+"""A smaller change of power is not worth a new command."""
 
 
 @dataclass(frozen=True)
 class Pace:
     fresh_s: float = 300
     """An older reading is stale."""
-    settle_s: float = 20
-    """So soon after a command has changed, the meter may not show it yet."""
+    settle_s: float = 180
+    """A device and a sensor together may take this long to show a new command."""
     hold_s: float = 60
     """Within a slot, set-points change no more often than this."""
 

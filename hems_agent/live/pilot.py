@@ -13,6 +13,7 @@ from hems_agent.live.outlook import Outlook
 from hems_agent.live.recorder import Recorder
 from hems_agent.live.rest import Rest
 from hems_agent.live.screening import Screen
+from hems_agent.live.sensing import Sensing
 from hems_agent.live.today import SAVE_EVERY_S, Today
 from hems_agent.planner.exact import plan_alone, with_end_chosen
 from hems_agent.planner.household import Household, Plan
@@ -39,6 +40,7 @@ class Pilot:
         self._household_on, self._state, self._pace = household_on, state, pace
         self._outlook: Outlook = shadow_of._outlook if shadow_of else Outlook()
         self._screen, self._log = Screen(), _UNHEARD if shadow_of else log
+        self._sensing = Sensing(self._outlook)
         self.today: Today | None = None
         """None without a plan for the present, or if the home's file cannot be read."""
         self._unreadable: tuple[Schedule, float] | None = None
@@ -135,7 +137,7 @@ class Pilot:
             for_a_while = {each.id: controls[each.id] for each in home.devices if not each.IS_JOB}
             recorder.live_until(min(journal.until_s + SAVE_EVERY_S / 2, at_s), for_a_while)
         recorder.live_until(at_s, None)
-        self.today = Today(schedule, recorder, self._state, self._pace, self._log)
+        self.today = Today(schedule, recorder, self._sensing, self._state, self._pace, self._log)
         self._state.keep_journal(journal)
 
     def _journal(self, day: Day) -> Journal:

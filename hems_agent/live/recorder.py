@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hems_agent.devices.device import DeviceId
 from hems_agent.devices.jobs.job import Job
 from hems_agent.live.moment import Moment, Pace, Readings
 from hems_agent.live.outlook import Outlook
@@ -39,7 +40,7 @@ class Recorder:
 
     def live_until(self, at_s: float, controls: Controls | None) -> None:
         """Without controls nothing was commanded: jobs that had started go on, and the other devices rest."""
-        home, journal, load, pv = self.home, self.journal, self._outlook.load, self._outlook.pv
+        home, journal = self.home, self.journal
         if at_s < journal.until_s:
             slot = Moment(home.day, at_s, self._pace).slot
             journal.forget_from(slot, [device.id for device in home.devices if not device.IS_JOB])
@@ -52,15 +53,7 @@ class Recorder:
             slot, until_s = moment.slot, min(at_s, moment.start_of(moment.slot + 1))
             seconds = until_s - moment.at_s
             share = seconds / moment.slot_s
-            for sign, track, error, forecast_kw in (
-                (1, journal.load, load, home.load_kw),
-                (-1, journal.pv, pv, home.pv_kw),
-            ):
-                power_kw = error.now_kw(forecast_kw, moment)
-                if error.is_fresh(moment):
-                    track.kw[slot] += power_kw * share
-                    track.measured[slot] += share
-                journal.net_kw[slot] += sign * power_kw * share
+            self._record_fixed(moment, share)
             for device, progress, done in self._devices:
                 power_kw = device.power_over(progress, (controls or {}).get(device.id, self._idle), moment, seconds)
                 device.carry_out(progress, power_kw, seconds)
@@ -68,6 +61,17 @@ class Recorder:
                 if not device.IS_JOB:
                     done[slot] += power_kw * share
             journal.until_s = until_s
+
+    def _record_fixed(self, moment: Moment, share: float) -> None:
+        journal, slot, (load_kw, pv_kw) = self.journal, moment.slot, self.fixed_now_kw()
+        load, pv = self._outlook.load, self._outlook.pv
+        if self.home.net_metered:  # its history goes on as its file began, with the export in the load
+            load_kw, pv_kw, pv = load_kw - pv_kw, 0, load
+        for sign, track, error, power_kw in ((1, journal.load, load, load_kw), (-1, journal.pv, pv, pv_kw)):
+            if error.is_fresh(moment) and error.is_sound:
+                track.kw[slot] += power_kw * share
+                track.measured[slot] += share
+            journal.net_kw[slot] += sign * power_kw * share
 
     def switch(self, controls: Controls) -> bool:
         """Start the jobs that are due now, and say whether there were any."""
@@ -83,26 +87,21 @@ class Recorder:
         before = [(each, own) for each, own, _ in self._devices if isinstance(each, Job) and each.name in job.after]
         return max((each.over_at_s(own, controls.get(each.id, self._idle)) for each, own in before), default=-np.inf)
 
-    def commanded_kw(self, controls: Controls) -> list[float]:
-        moment = self.moment
-        return [each.power_over(own, controls.get(each.id, self._idle), moment, 0) for each, own, _ in self._devices]
+    def commanded_kw(self, controls: Controls) -> dict[DeviceId, float]:
+        moment, idle = self.moment, self._idle
+        return {each.id: each.power_over(own, controls.get(each.id, idle), moment, 0) for each, own, _ in self._devices}
 
-    def observe(self, readings: Readings, controls: Controls, *, settled: bool) -> bool:
-        """Says whether a device is not where the plan took it to be. The meter counts only if `settled`."""
-        home, moment, outlook = self.home, self.moment, self._outlook
-        seen = [device.observe(progress, readings, moment) for device, progress, _ in self._devices]
-        if settled:
-            steered_kw = curtailed_kw = 0.0
-            for device, (read_kw, _), told_kw in zip(home.devices, seen, self.commanded_kw(controls), strict=True):
-                curtailed_kw += told_kw * device.CURTAILS
-                steered_kw += (told_kw if read_kw is None else read_kw) * (not device.CURTAILS)
-            if PV in readings and not home.net_metered:
-                # An inverter that gives nothing has nothing to hold back.
-                outlook.note_pv(moment, readings[PV] + curtailed_kw if readings[PV] > 0 else 0, home.pv_kw)
-            if GRID in readings:
-                given_kw = max(outlook.pv.now_kw(home.pv_kw, moment) - curtailed_kw, 0)
-                outlook.note_load(moment, readings[GRID] + given_kw - steered_kw, home.load_kw)
-        return any(surprised for _, surprised in seen)
+    def observe(self, readings: Readings) -> tuple[dict[DeviceId, float], bool]:
+        """The devices' powers that were read, and whether any device is not where the plan took it to be."""
+        moment = self.moment
+        seen = {device.id: device.observe(progress, readings, moment) for device, progress, _ in self._devices}
+        read_kw = {device: power_kw for device, (power_kw, _) in seen.items() if power_kw is not None}
+        return read_kw, any(is_surprise for _, is_surprise in seen.values())
+
+    @property
+    def holds_export(self) -> bool:
+        """Without a reading of its PV, a home can only turn that down by what it exports."""
+        return self._outlook.pv.is_fresh(self.moment) and any(device.CURTAILS for device in self.home.devices)
 
     def fixed_now_kw(self) -> tuple[float, float]:
         moment = self.moment

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hems_agent.live.today import DEADBAND_KW, Today
+from hems_agent.live.moment import DEADBAND_KW
+from hems_agent.live.today import Today
 from protocol.messages import REPORT_EVERY_S, Report
 
 _CANNOT_HOLD_KW = 0.5
@@ -43,6 +44,6 @@ class Reporter:
             net_kw=net_kw.round(3).tolist(),
             surprise_kw=[None if kw != kw else kw for kw in surprise_kw.tolist()],
             measured=measured,
-            holds_export=measured and any(device.CURTAILS for device in home.devices),
+            holds_export=measured and today.recorder.holds_export,
             holding=not schedule.held_kw or bool(abs(net_kw[slot] - schedule.held_kw[slot]) <= _CANNOT_HOLD_KW),
         )

@@ -8,6 +8,7 @@ from interval_data.settings.fields import suggestion
 log = logging.getLogger(__name__)
 Ranges = dict[str, tuple[float, float]]
 GRID, PV = "grid_kw", "pv_kw"
+ZERO_KW = 0.05
 _FROZEN_S, _FROZEN_READINGS = 3900, 12
 _MAX_COMPLAINTS = 100
 
@@ -38,7 +39,7 @@ class Screen:
         # A real meter never stands still, except at zero: PV at night, or a battery that covers the house.
         if key in (GRID, PV):
             same, since_s, count = self._unchanged_since.get(key, (None, at_s, 0))
-            if value != same or abs(value) < 0.05 or at_s < since_s:
+            if value != same or abs(value) < ZERO_KW or at_s < since_s:
                 since_s, count = at_s, 0
             self._unchanged_since[key] = (value, since_s, count + 1)
             if at_s - since_s > _FROZEN_S and count >= _FROZEN_READINGS:

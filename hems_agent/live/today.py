@@ -6,27 +6,32 @@ that is highest now. With no agreement that price only breaks ties. Jobs move at
 """
 
 import logging
-import math
 
 import numpy as np
 
-from hems_agent.live.moment import Pace, Readings
+from hems_agent.live.moment import DEADBAND_KW, Pace, Readings
 from hems_agent.live.recorder import Recorder
 from hems_agent.live.rest import Rest
+from hems_agent.live.sensing import Sensing
 from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.ties import HOLDING_PRICE
 from hems_agent.state.schedule import NamedPlan, Schedule
 from hems_agent.state.store import AgentState
 
 SAVE_EVERY_S = 300
-DEADBAND_KW = 0.2
 _AS_PLANNED_KW = 1e-3
 _REST_KEEPS_S = 30
 
 
 class Today:
     def __init__(
-        self, schedule: Schedule, recorder: Recorder, state: AgentState, pace: Pace, log: logging.Logger
+        self,
+        schedule: Schedule,
+        recorder: Recorder,
+        sensing: Sensing,
+        state: AgentState,
+        pace: Pace,
+        log: logging.Logger,
     ) -> None:
         self.recorder, self.day, self._state, self._pace = recorder, recorder.home.day, state, pace
         self.schedule, self.plan = schedule, schedule.plan.unname(self.day)
@@ -34,8 +39,7 @@ class Today:
         """What the plan was last fitted to, and the load and PV of that moment."""
         self._fixed_kw = (0.0, 0.0)
         self.is_surprised = self._is_unsaved = False
-        self._commanded_kw: list[float] = []
-        self._changed_at_s = -math.inf
+        self._sensing = sensing
         self._saved_at_s = recorder.journal.until_s
         self._switched: tuple[float, object] = (0, None)
         self._log = log
@@ -64,14 +68,16 @@ class Today:
             self.out_of_date()
         if started or abs(now_s - self._saved_at_s) >= SAVE_EVERY_S:
             self.save()
-        before_kw, self._commanded_kw = self._commanded_kw, self.recorder.commanded_kw(self.plan.controls)
-        if any(abs(now_kw - kw) > DEADBAND_KW for now_kw, kw in zip(self._commanded_kw, before_kw, strict=False)):
-            self._changed_at_s = now_s
+        self._sensing.note_commands(self.recorder.moment, self.recorder.commanded_kw(self.plan.controls))
         self._switched = (now_s, self.plan)
 
     def observe(self, readings: Readings) -> None:
-        settled = abs(self.recorder.journal.until_s - self._changed_at_s) >= self._pace.settle_s
-        self.is_surprised |= self.recorder.observe(readings, self.plan.controls, settled=settled)
+        recorder, moment = self.recorder, self.recorder.moment
+        read_kw, is_surprise = recorder.observe(readings)
+        if is_surprise:  # a car that has left draws nothing, whatever it is told
+            self.is_surprised = True
+            self._sensing.note_commands(moment, recorder.commanded_kw(self.plan.controls))
+        self._sensing.take(recorder.home, moment, readings, read_kw, float(self.plan.net_kw[moment.slot]))
 
     def replan_if_due(self) -> None:
         moment, last = self.recorder.moment, self._rest.moment if self._rest else None
