@@ -252,7 +252,8 @@ class Agent:
     def _follow(self, schedule: Schedule, now: dt.datetime | None) -> None:
         in_force = self.state.schedules.get(schedule.date)
         since = in_force.followed_since if in_force and in_force.followed_since else now
-        self.state.keep_schedule(schedule.model_copy(update={"followed_since": since}))
+        followed = schedule.model_copy(update={"followed_since": since})
+        self.state.keep_schedule(followed, or_in_memory=schedule.commit_sequence is None)
         if now:
             self.pilot.advance(now)
 

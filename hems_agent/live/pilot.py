@@ -8,17 +8,19 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 
-from hems_agent.live.moment import Pace, Readings
+from hems_agent.live.moment import Moment, Pace, Readings
 from hems_agent.live.outlook import Outlook
 from hems_agent.live.recorder import Recorder
 from hems_agent.live.rest import Rest
 from hems_agent.live.screening import Screen
 from hems_agent.live.sensing import Sensing
+from hems_agent.live.succession import fitted_to
+from hems_agent.live.timekeeping import Timekeeper
 from hems_agent.live.today import SAVE_EVERY_S, Today
 from hems_agent.planner.exact import plan_alone, with_end_chosen
-from hems_agent.planner.household import Household, Plan
-from hems_agent.state.journal import Journal
-from hems_agent.state.schedule import Schedule
+from hems_agent.planner.household import Controls, Household, Plan
+from hems_agent.state.journal import Journal, Opened
+from hems_agent.state.schedule import NamedPlan, Schedule
 from hems_agent.state.store import AgentState
 from interval_data.days.day import Day
 from interval_data.problems import InputError
@@ -44,6 +46,8 @@ class Pilot:
         self.today: Today | None = None
         """None without a plan for the present, or if the home's file cannot be read."""
         self._unreadable: tuple[Schedule, float] | None = None
+        self._last_read: tuple[NamedPlan, Household] | None = None
+        self._timekeeper: Timekeeper | None = None
         self._was_measured = False
 
     @property
@@ -52,7 +56,7 @@ class Pilot:
 
     def advance(self, now: dt.datetime) -> None:
         """Record what has happened since, take up a plan that was put in force, and start the jobs that are due."""
-        at_s = now.timestamp()
+        timekeeper = self._time(at_s := now.timestamp())
         if self.today:
             self.today.live_until(at_s)
             if not self.today.day.start_s <= at_s < self.today.day.end_s:
@@ -66,6 +70,7 @@ class Pilot:
             self.today.take_up(schedule)
         if self.today:
             self.today.switch()
+            timekeeper.lived_at_s = at_s
 
     def read(self, readings: Readings, now: dt.datetime) -> None:
         self.advance(now)
@@ -89,9 +94,7 @@ class Pilot:
     def clock_was_set(self, by_s: float, now: dt.datetime) -> None:
         """A job that is running keeps its real minutes, and nothing was commanded in the time that was skipped."""
         self._log.warning("the clock jumped by %+.0f s", by_s)
-        self._state.forget_journals_after(now)
-        for journal in self._state.journals.values():
-            journal.shift_instants(by_s)
+        self._time(now.timestamp() - by_s).was_set(by_s, now.timestamp())
         if self.today:
             self.today.recorder.live_until(self.today.day.clamped_s(now.timestamp()), None)
             self.today.out_of_date()
@@ -115,30 +118,58 @@ class Pilot:
         plan, warnings = rest.cheapest(tariff)
         return replace(home, warnings=warnings), plan
 
+    def _time(self, at_s: float) -> Timekeeper:
+        self._timekeeper = self._timekeeper or Timekeeper(self._state, at_s)
+        return self._timekeeper
+
     def _open(self, schedule: Schedule, at_s: float) -> None:
-        if self._unreadable and self._unreadable[0] is schedule and abs(at_s - self._unreadable[1]) < _RETRY_S:
+        day, was_living, self.today = schedule.calendar.day(), bool(self.today), None
+        journal = self._journal(day)
+        since_s = day.clamped_s((schedule.followed_since or day.start).timestamp())
+        # With no record of it, a job that was due may well have run, and must not run twice.
+        if not self._state.journals or (at_s - journal.until_s > _RETRY_S and not self._is_recording(journal)):
+            journal.unwatched_s = (since_s, at_s)
+        if not (home := self._home_for(schedule, at_s)):
+            self._note_unwatched(journal, at_s)
             return
-        day, before = schedule.calendar.day(), self.today
-        self.today, self._unreadable = None, (schedule, at_s)
-        try:
-            home = self._household_on(day, IN_FORCE)
-        except InputError as error:
-            self._log.error("following the stored plan as it is, since the home cannot be read: %s", error)
-            return
-        self._unreadable, controls = None, schedule.plan.unname(day).controls
-        home = replace(home, devices=[device for device in home.devices if device.id in controls])
-        home = home.ending_at(schedule.devices.get("battery", {}).get("final_kwh"))
-        first_ever, journal = not self._state.journals, self._journal(day)
+        if (fitted := fitted_to(schedule, home)) is not schedule:
+            for warning in fitted.warnings[len(schedule.warnings) :]:
+                self._log.warning("%s", warning)
+            self._state.keep_schedule(schedule := fitted, or_in_memory=True)
+        after_s = min(self._time(at_s).lived_at_s, at_s)
+        journal.opened = journal.opened or Opened(after_s=after_s, plan=schedule.plan, warnings=schedule.warnings)
         recorder = self._recorder(home, journal)
-        if first_ever:  # with no record at all, a job that was due may well have run, and must not run twice
-            recorder.live_until(min(day.clamped_s((schedule.followed_since or day.start).timestamp()), at_s), None)
-            recorder.live_until(at_s, controls)
-        elif journal.until_s > day.start_s and not before:  # it went on for a while after its journal was last saved
-            for_a_while = {each.id: controls[each.id] for each in home.devices if not each.IS_JOB}
-            recorder.live_until(min(journal.until_s + SAVE_EVERY_S / 2, at_s), for_a_while)
-        recorder.live_until(at_s, None)
+        _catch_up(recorder, schedule.plan.unname(day).controls, at_s, was_living=was_living)
         self.today = Today(schedule, recorder, self._sensing, self._state, self._pace, self._log)
         self._state.keep_journal(journal)
+
+    def _is_recording(self, journal: Journal) -> bool:
+        return bool(journal.unwatched_s) or self._state.keep_journal(journal)
+
+    def _home_for(self, schedule: Schedule, at_s: float) -> Household | None:
+        if self._unreadable and self._unreadable[0] is schedule and abs(at_s - self._unreadable[1]) < _RETRY_S:
+            return None
+        try:
+            home = self._household_on(schedule.calendar.day(), IN_FORCE)
+        except InputError as error:
+            if self._last_read and self._last_read[0] is schedule.uncoordinated_plan:
+                self._log.error("going on with the home as it was, since it cannot be read now: %s", error)
+                return self._last_read[1]
+            self._log.error("following the stored plan as it is, since the home cannot be read: %s", error)
+            self._unreadable = (schedule, at_s)
+            return None
+        home = home.ending_at(schedule.devices.get("battery", {}).get("final_kwh"))
+        self._unreadable, self._last_read = None, (schedule.uncoordinated_plan, home)
+        return home
+
+    def _note_unwatched(self, journal: Journal, at_s: float) -> None:
+        """It is stored once a slot, since jobs start no more often."""
+        day, known = journal.calendar.day(), journal.unwatched_s
+        since_s, until_s = known or (at_s, at_s)
+        journal.unwatched_s = (since_s, max(until_s, at_s))
+        is_new_slot = Moment(day, at_s, self._pace).slot > Moment(day, until_s, self._pace).slot
+        if not known or is_new_slot or self._state.journals.get(day.date) is not journal:
+            self._state.keep_journal(journal)
 
     def _journal(self, day: Day) -> Journal:
         kept = self._state.journals.get(day.date)
@@ -147,3 +178,16 @@ class Pilot:
     def _recorder(self, home: Household, journal: Journal) -> Recorder:
         before = self._state.journals.get(home.day.date - dt.timedelta(1))
         return Recorder(home, journal, before, self._outlook, self._pace)
+
+
+def _catch_up(recorder: Recorder, controls: Controls, at_s: float, *, was_living: bool) -> None:
+    """Enter the time since the journal was last written."""
+    journal, home = recorder.journal, recorder.home
+    if journal.unwatched_s:
+        (since_s, until_s), journal.unwatched_s = journal.unwatched_s, None
+        recorder.live_until(min(max(since_s, journal.until_s), at_s), None)
+        recorder.live_until(min(until_s + _RETRY_S, at_s), controls)
+    elif journal.until_s > home.day.start_s and not was_living:  # it went on for a while after it was last saved
+        powers = {each.id: controls[each.id] for each in home.devices if not each.IS_JOB and each.id in controls}
+        recorder.live_until(min(journal.until_s + SAVE_EVERY_S / 2, at_s), powers)
+    recorder.live_until(at_s, None)

@@ -10,6 +10,7 @@ from hems_agent.live.moment import Moment, Pace, Readings
 from hems_agent.live.outlook import Outlook
 from hems_agent.live.rest import Rest
 from hems_agent.live.screening import GRID, PV, Ranges
+from hems_agent.live.succession import successors
 from hems_agent.planner.household import Controls, Household
 from hems_agent.state.journal import Journal, key_of
 
@@ -22,6 +23,9 @@ class Recorder:
     def __init__(self, home: Household, journal: Journal, before: Journal | None, outlook: Outlook, pace: Pace) -> None:
         """`before` is the journal of the day before."""
         self.home, self.journal, self._outlook, self._pace = home, journal, outlook, pace
+        for gone, successor in successors(journal.devices, home).items():
+            if successor:
+                journal.rename(gone, successor)
         self._devices = []
         for device in home.devices:
             if (key := key_of(device.id)) not in journal.progress:

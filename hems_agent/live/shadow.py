@@ -69,9 +69,9 @@ class ShadowedPilot(Pilot):
         if known and known.calendar == lived.schedule.calendar:
             return
         if lived.recorder.moment.slot:  # until now the two lives were one
-            self.alone_state.keep_journal(lived.recorder.journal.model_copy(deep=True))
+            self.alone_state.keep_journal(lived.recorder.journal.model_copy(update={"opened": None}, deep=True))
         own = {"plan": lived.schedule.uncoordinated_plan, "terms": None, "revised_kw": None}
-        self.alone_state.keep_schedule(lived.schedule.model_copy(update=own))
+        self.alone_state.keep_schedule(lived.schedule.model_copy(update=own), or_in_memory=True)
 
     def _same_home(self, day: Day, _negotiation: str | None) -> Household:
         if not self.today or self.today.day != day:

@@ -52,6 +52,8 @@ class Today:
     def take_up(self, schedule: Schedule) -> None:
         """A new commit. If it was offered a while ago, the devices have moved on since."""
         self.schedule, self.plan = schedule, schedule.plan.unname(self.day)
+        if opened := self.recorder.journal.opened:
+            opened.plan = schedule.plan
         if not self._rest or self._rest.moment.at_s != self.recorder.journal.until_s:
             self.out_of_date()
 
@@ -100,7 +102,7 @@ class Today:
     def save(self) -> None:
         self._state.keep_journal(self.recorder.journal)
         if self._is_unsaved and self._state.schedules.get(self.day.date) is self.schedule:
-            self._state.keep_schedule(self.schedule)
+            self._state.keep_schedule(self.schedule, or_in_memory=True)
         self._saved_at_s, self._is_unsaved = self.recorder.journal.until_s, False
 
     def _replan(self, *, jobs: bool) -> Rest:

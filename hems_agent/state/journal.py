@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from hems_agent.devices.device import DeviceId
 from hems_agent.live.moment import Progress
+from hems_agent.state.schedule import NamedPlan
 from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from protocol.calendar import Calendar
@@ -27,6 +28,15 @@ class Track(BaseModel):
         return known_kw
 
 
+class Opened(BaseModel):
+    """What it takes to undo a day that only a wrong clock has begun."""
+
+    after_s: float
+    """The last moment that had been lived before."""
+    plan: NamedPlan
+    warnings: list[str]
+
+
 class Journal(BaseModel):
     format: Literal[2] = 2
     calendar: Calendar
@@ -38,6 +48,9 @@ class Journal(BaseModel):
     controls: dict[str, list[float]] = {}
     """As carried out."""
     progress: dict[str, Progress] = {}
+    opened: Opened | None = None
+    unwatched_s: tuple[float, float] | None = None
+    """From when to when the plan was followed as it is stored. That time is yet to be entered."""
 
     @classmethod
     def blank(cls, day: Day) -> Self:
@@ -54,9 +67,21 @@ class Journal(BaseModel):
         for series in (self.net_kw, *tracks, *(self.controls.get(key_of(each), []) for each in powers)):
             series[slot:] = [0.0] * len(series[slot:])
 
+    def instants(self) -> list[tuple[Progress, str]]:
+        return [(progress, key) for progress in self.progress.values() for key in progress if key.endswith("_at_s")]
+
     def shift_instants(self, by_s: float) -> None:
-        for progress in self.progress.values():
-            progress.update({key: at_s + by_s for key, at_s in progress.items() if key.endswith("_at_s")})
+        for progress, key in self.instants():
+            progress[key] += by_s
+
+    @property
+    def devices(self) -> list[DeviceId]:
+        """Those with any progress come first."""
+        return [key.partition("/")[::2] for key in sorted(self.progress, key=lambda key: not self.progress[key])]
+
+    def rename(self, old: DeviceId, new: DeviceId) -> None:
+        self.progress[key_of(new)] = self.progress.pop(key_of(old))
+        self.controls[key_of(new)] = self.controls.pop(key_of(old))
 
 
 def key_of(device: DeviceId) -> str:

@@ -8,12 +8,14 @@
     pv_forecast.json               the latest that was sent
     recorded.json                  the history that Home Assistant last gave
 
-A line torn by a power cut was never offered, so it is skipped.
+A line torn by a power cut was never offered, so it is skipped. Only what is promised to someone must be
+stored. If the disk is full, the rest is kept in memory, so that the home is still steered.
 """
 
 import datetime as dt
 import logging
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -56,10 +58,29 @@ class OfferLog:
     plans: dict[int, Plan] = field(default_factory=dict)
 
 
+class BestEffort:
+    """Writes files if it can, and says once that it cannot."""
+
+    def __init__(self) -> None:
+        self._is_failing = False
+
+    def write(self, path: Path, stored: BaseModel) -> bool:
+        was_failing = self._is_failing
+        try:
+            write_atomically(path, stored.model_dump_json())
+            self._is_failing = False
+        except OSError as error:
+            self._is_failing = True
+            if not was_failing:
+                log.error("cannot write %s, so the agent carries on from memory: %s", path, error)
+        return not self._is_failing
+
+
 class AgentState:
     def __init__(self, folder: Path | None = None, kept_days: int = KEPT_DAYS) -> None:
         """Without a folder nothing is written, which suits a simulation."""
         self.folder, self._kept_days = folder, kept_days
+        self._disk = BestEffort()
         self.schedules: dict[dt.date, Schedule] = {}
         self.offer_logs: dict[str, OfferLog] = {}
         self.journals: dict[dt.date, Journal] = {}
@@ -93,47 +114,48 @@ class AgentState:
                 return schedule
         return None
 
-    def keep_journal(self, journal: Journal) -> None:
+    def keep_journal(self, journal: Journal) -> bool:
+        """Says whether it will outlast a restart."""
         today = journal.calendar.date
-        if self.folder:
-            write_atomically(self.folder / "journals" / f"{today}.json", journal.model_dump_json())
         self.journals[today] = journal
         if len(self.journals) > self._kept_days:
-            self._forget_journal(min(self.journals.keys() - {today}))
+            self.forget_journal(min(self.journals.keys() - {today}))
+        return self._try_to_write(f"journals/{today}.json", journal)
 
-    def forget_journals_after(self, moment: dt.datetime) -> None:
-        """Those days were lived on a clock that was ahead. But one that is behind them all is itself wrong."""
-        later = [date for date, each in self.journals.items() if each.calendar.day().start > moment]
-        if len(later) < len(self.journals):
-            for date in later:
-                self._forget_journal(date)
+    def forget_journal(self, date: dt.date) -> None:
+        del self.journals[date]
+        self._delete(f"journals/{date}.json")
 
     def keep_account(self, account: Account) -> None:
-        if self.folder:
-            write_atomically(self.folder / "accounts" / f"{account.date}.json", account.model_dump_json())
+        self._try_to_write(f"accounts/{account.date}.json", account)
         self.accounts[account.date] = account
         for date in sorted(self.accounts.keys() - {account.date})[: 1 - KEPT_ACCOUNTS]:
             del self.accounts[date]
             self._delete(f"accounts/{date}.json")
 
     def keep_pv_forecast(self, forecast: PvForecast) -> None:
-        if self.folder and forecast != self.pv_forecast:
-            write_atomically(self.folder / "pv_forecast.json", forecast.model_dump_json())
+        if forecast != self.pv_forecast:
+            self._try_to_write("pv_forecast.json", forecast)
         self.pv_forecast = forecast
 
     def keep_recorded(self, recorded: Recorded) -> None:
-        if self.folder:
-            write_atomically(self.folder / "recorded.json", recorded.model_dump_json())
+        self._try_to_write("recorded.json", recorded)
         self.recorded = recorded
 
-    def keep_schedule(self, schedule: Schedule) -> None:
-        if self.folder:
-            write_atomically(self.folder / "schedules" / f"{schedule.date}.json", schedule.model_dump_json())
+    def keep_schedule(self, schedule: Schedule, *, or_in_memory: bool = False) -> None:
+        name = f"schedules/{schedule.date}.json"
+        if or_in_memory:
+            self._try_to_write(name, schedule)
+        elif self.folder:
+            write_atomically(self.folder / name, schedule.model_dump_json())
         self.schedules.pop(schedule.date, None)
         self.schedules[schedule.date] = schedule
         for date in sorted(self.schedules.keys() - {schedule.date})[: 1 - self._kept_days]:
-            del self.schedules[date]
-            self._delete(f"schedules/{date}.json")
+            self.forget_schedule(date)
+
+    def forget_schedule(self, date: dt.date) -> None:
+        del self.schedules[date]
+        self._delete(f"schedules/{date}.json")
 
     def open_offers(self, opening: Opening) -> OfferLog:
         if self.folder:
@@ -156,9 +178,8 @@ class AgentState:
                 os.fsync(file.fileno())
         offers.plans[round_] = plan
 
-    def _forget_journal(self, date: dt.date) -> None:
-        del self.journals[date]
-        self._delete(f"journals/{date}.json")
+    def _try_to_write(self, name: str, stored: BaseModel) -> bool:
+        return not self.folder or self._disk.write(self.folder / name, stored)
 
     def _read_offers(self, path: Path) -> None:
         header, *lines = path.read_bytes().split(b"\n")
@@ -178,7 +199,8 @@ class AgentState:
 
     def _delete(self, name: str) -> None:
         if self.folder:
-            (self.folder / name).unlink(missing_ok=True)
+            with suppress(OSError):
+                (self.folder / name).unlink()
 
 
 def _read(path: Path, model: type[Stored]) -> Stored | None:

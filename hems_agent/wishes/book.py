@@ -17,7 +17,7 @@ from hems_agent.home.loading import build_household
 from hems_agent.home.settings import HomeSettings
 from hems_agent.live.pilot import IN_FORCE
 from hems_agent.planner.household import Household
-from hems_agent.state.store import AgentState, write_atomically
+from hems_agent.state.store import AgentState, BestEffort
 from hems_agent.wishes.charge import soc_at
 from hems_agent.wishes.model import Reading, Wishes
 from interval_data.days.day import Day
@@ -48,7 +48,7 @@ class WishBook:
         """Without a folder nothing is written."""
         self._files_end_at_the_day = files_end_at_the_day
         self._path = folder / "wishes.json" if folder else None
-        self._pages = _Pages()
+        self._pages, self._disk = _Pages(), BestEffort()
         self._unsaved: Reading | None = None
         self._reading_saved_at: dt.datetime | None = None
         self.reread()
@@ -133,5 +133,5 @@ class WishBook:
 
     def _keep(self, pages: _Pages) -> None:
         if self._path and pages != self._pages:
-            write_atomically(self._path, pages.model_dump_json())
+            self._disk.write(self._path, pages)
         self._pages, self._unsaved = pages, None

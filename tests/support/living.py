@@ -1,6 +1,7 @@
 """Real agents on simulated homes, minute by minute, and what must be true of a day that they have lived."""
 
 import datetime as dt
+import itertools
 import json
 
 import numpy as np
@@ -21,6 +22,7 @@ from protocol.tariff import Tariff
 from tests.support.homes import DAY
 
 MINUTE = dt.timedelta(minutes=1)
+HOUR, FIVE = 60 * MINUTE, 5 * MINUTE
 BATTERY = "[battery]\ncapacity_kwh = 10\ncharge_kw = 4\ndischarge_kw = 4\n"
 CAR = '[[vehicles]]\nname = "car"\ncharger_kw = 6\nenergy_kwh = 12\nwindow = "01:00-07:00"\n'
 DRYER = '[[appliances]]\nname = "dryer"\npower_kw = 2\nminutes = 100\nwindow = "02:00-12:00"\n'
@@ -35,6 +37,7 @@ class OneHome:
         self.home = LivingHome("street", self.config, Pace(), folder / "state")
         self.rng, self.reports, self.commands = np.random.default_rng(0), [], []
         self.feed_in_price = feed_in_price
+        self.meter_kw, self.late_steps = [], 0
         self.begin(day, agreed=agreed)
 
     def begin(self, day, *, agreed=True):
@@ -72,7 +75,7 @@ class OneHome:
         """`readings` may bend or withhold what the sensors say. A real meter always trembles a little."""
         while self.now < min(self.day.start + dt.timedelta(hours=until_h), self.day.end):
             if is_up:
-                true = self.plant.readings(self.home.commands(self.now))
+                true = self.plant.readings(self._obeyed([*self.commands[-9:], self.home.commands(self.now)]))
                 true["grid_kw"] += self.rng.normal(0, 0.01)
                 own_now = self.now + self.home.clock_error
                 self.agent.pilot.read(readings(true), own_now)
@@ -83,8 +86,26 @@ class OneHome:
             else:  # set-points lapse, and a job that is under way runs out its own programme
                 running = {key for key, runs in self.plant.runs.items() if runs and runs[-1][1] == self.plant.at_s}
                 self.commands.append(dict.fromkeys(running, "ON"))
-            self.plant.run(self.commands[-1], step.total_seconds())
+            self.meter_kw.append(self.plant.readings(obeyed := self._obeyed(self.commands))["grid_kw"])
+            self.plant.run(obeyed, step.total_seconds())
             self.now += step
+
+    def _obeyed(self, commands):
+        """A plug is switched at once, but a power is followed `late_steps` later."""
+        earlier = commands[max(len(commands) - 1 - self.late_steps, 0)]
+        return commands[-1] | {key: told for key, told in earlier.items() if not key.endswith("_run")}
+
+    def changes(self, key, last):
+        """Of a command, in the last so many steps."""
+        return len(list(itertools.groupby(each[key] for each in self.commands[-last:]))) - 1
+
+    def runs_h(self, name="dryer"):
+        runs = self.plant.runs[f"appliance_{name}_run"]
+        return [tuple(round((at_s - self.day.start_s) / 3600, 2) for at_s in run) for run in runs]
+
+    @property
+    def warnings(self):
+        return "\n".join(self.agent.state.schedules[self.day.date].warnings)
 
     def set_clock(self, by):
         self.home.clock_error += by

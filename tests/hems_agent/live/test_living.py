@@ -1,7 +1,6 @@
 """One real agent on a simulated home, with a reading every minute and no operator to help."""
 
 import datetime as dt
-import itertools
 
 import numpy as np
 import pytest
@@ -11,9 +10,8 @@ from hems_agent.home_assistant.entities import entities_of, values_at
 from hems_agent.wishes.model import Wishes
 from interval_data.days.day import Day
 from tests.support.homes import DAY
-from tests.support.living import BATTERY, CAR, DRYER, MINUTE, OneHome, assert_comfort
+from tests.support.living import BATTERY, CAR, DRYER, FIVE, HOUR, OneHome, assert_comfort
 
-HOUR, FIVE = 60 * MINUTE, 5 * MINUTE
 RUN = "appliance_dryer_run"
 
 
@@ -22,17 +20,13 @@ def shown(one, key):
     return values_at(one.now, entities, one.agent.state, Wishes(), measured=one.agent.pilot.is_measured)[key]
 
 
-def changes(one, key):
-    return len(list(itertools.groupby(each[key] for each in one.commands))) - 1
-
-
 def test_the_battery_holds_the_agreed_power_through_a_surprise_without_chattering(tmp_path):
     one = OneHome(tmp_path, BATTERY)
     one.plant.home.load_kw[3:5] += 1.5
     one.live(5)
     np.testing.assert_allclose(one.plant.lived.net_kw[:5], one.agreed_kw[:5], atol=0.05)
     assert shown(one, "readings_state") == "live" and all(report["holding"] for report in one.reports[:30])
-    assert changes(one, "battery_power") <= 8
+    assert one.changes("battery_power", 300) <= 8
 
 
 def test_a_home_with_nothing_to_steer_says_that_it_cannot_hold(tmp_path):

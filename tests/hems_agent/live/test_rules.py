@@ -7,9 +7,8 @@ from hems_agent.devices.battery import Battery
 from hems_agent.devices.vehicle import Vehicle
 from interval_data.days.day import Day
 from tests.support.homes import DAY, control
-from tests.support.living import BATTERY, CAR, DRYER, MINUTE, OneHome, assert_comfort
+from tests.support.living import BATTERY, CAR, DRYER, FIVE, MINUTE, OneHome, assert_comfort
 
-FIVE = 5 * MINUTE
 HALF_HOURS = Day(DAY.date, "UTC", 30)
 TANK = """[[appliances]]
 name = "tank"
@@ -26,10 +25,6 @@ def job(name, power_kw, minutes, window):
     return f'[[appliances]]\nname = "{name}"\npower_kw = {power_kw}\nminutes = {minutes}\nwindow = "{window}"\n'
 
 
-def runs_h(one, name):
-    return ((np.array(one.plant.runs[f"appliance_{name}_run"]) - one.day.start_s) / 3600).round(2).tolist()
-
-
 def test_an_interruptible_job_runs_as_agreed_through_restarts(tmp_path):
     one = OneHome(tmp_path, TANK + DRYER + 'after = "tank"\n', HALF_HOURS)
     for hours in (1.7, 4, 5.2):
@@ -37,7 +32,7 @@ def test_an_interruptible_job_runs_as_agreed_through_restarts(tmp_path):
         one.home.restart()
     one.live(13, step=FIVE)
     assert_comfort(one.plant)
-    assert (runs_h(one, "tank"), runs_h(one, "dryer")) == ([[1, 3], [5, 6.33]], [[6.5, 8.17]])
+    assert (one.runs_h("tank"), one.runs_h()) == ([(1, 3), (5, 6.33)], [(6.5, 8.17)])
     np.testing.assert_allclose(one.plant.lived.net_kw[:26], one.agreed_kw[:26], atol=1e-3)
 
 
@@ -47,7 +42,7 @@ def test_an_interruptible_job_makes_up_for_what_it_missed_and_the_next_waits(tmp
     one.live(7, is_up=False, step=FIVE)
     one.home.restart()
     one.live(13, step=FIVE)
-    assert runs_h(one, "tank") == [[1, 3], [9, 10.33]] and not runs_h(one, "dryer")
+    assert one.runs_h("tank") == [(1, 3), (9, 10.33)] and not one.runs_h()
     assert "dryer is left out" in str(one.agent.state.schedules[DAY.date].warnings)
 
 
@@ -59,7 +54,7 @@ def test_a_job_waits_for_one_that_began_late(tmp_path, up_h, dryer_h):
     one.home.restart()
     one.live(6, step=3 * MINUTE)
     assert_comfort(one.plant)
-    assert runs_h(one, "dryer")[0][0] == dryer_h
+    assert one.runs_h()[0][0] == dryer_h
 
 
 @pytest.mark.parametrize("agreed", [False, True])

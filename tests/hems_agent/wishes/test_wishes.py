@@ -119,7 +119,7 @@ def test_a_negotiation_keeps_its_start_when_the_day_before_changes(home):
 
 def test_a_reading_every_minute_is_written_four_times_an_hour(tmp_path, monkeypatch):
     writes = []
-    monkeypatch.setattr("hems_agent.wishes.book.write_atomically", lambda *write: writes.append(write))
+    monkeypatch.setattr("hems_agent.state.store.write_atomically", lambda *write: writes.append(write))
     book = WishBook(tmp_path)
     for minute in range(60):
         now = DAY.start + dt.timedelta(minutes=minute)
