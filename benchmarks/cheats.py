@@ -88,7 +88,7 @@ CHEATS = {
     "ignoring the commits": [ignoring_commits, partial(ignoring_commits, claims=False)],
     "false readings": [false_readings, partial(false_readings, keys=["net_kw"])],
     "careful, with hindsight": [
-        partial(cheapest_hours, share=share, less_kwh=kwh) for share in (0.1, 0.2, 0.4) for kwh in (0, 2)
+        partial(cheapest_hours, share=share, less_kwh=kwh) for share in (0.1, 0.2, 0.4) for kwh in (0, 4)
     ],
 }
 

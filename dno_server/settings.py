@@ -158,6 +158,7 @@ class Connection(Settings):
     load_kw: Series | None = None
     history_kw: Series | None = None
     battery_kwh: float = Field(default=15, ge=1, le=100_000)
+    pv_kw: float | None = Field(default=None, ge=0, le=MAX_HOME_KW)
     meter: Annotated[Name | None, BeforeValidator(_as_name)] = None
 
     @field_validator("between_phases")

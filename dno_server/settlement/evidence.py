@@ -4,12 +4,13 @@ import numpy as np
 from pydantic import BaseModel
 
 from dno_server.settlement.facts import Facts
-from interval_data.arrays import Flags, Floats
+from interval_data.arrays import Floats
 from protocol.tariff import Tariff
 
 # Of the energy that is moved: a battery's round trip.
 _LOSS_SHARE = 0.2
 _DAYTIME = range(5, 21)
+_SUNNY_HOURS, _UNSEEN_PV_KWH = 8, 5
 _PEAK_MINUTES = 120
 _LEAST_NOISE_KW = 0.05
 _DELIVERED_SHARE, _STANDARD_ERRORS = 0.2, 6
@@ -49,14 +50,14 @@ class Explained(BaseModel):
     lost_kwh: float
     """In a battery, on either side."""
     curtailed_kwh: float
-    """The operator may have had any export of the daytime curtailed."""
+    """Whatever more it drew in the daytime may be PV that the operator had curtailed."""
     curtailed_alone_kwh: float
     """Alone, a home curtails only where exporting does not pay."""
 
-    def leaves_kwh(self, missing_kwh: float, *, has_pv: bool = True) -> tuple[float, float]:
+    def leaves_kwh(self, missing_kwh: float, most_curtailed_kwh: float = np.inf) -> tuple[float, float]:
         """The least and the most that a battery must then have gained."""
         return (
-            missing_kwh - self.lost_kwh - self.curtailed_kwh * has_pv,
+            missing_kwh - self.lost_kwh - min(self.curtailed_kwh, most_curtailed_kwh),
             missing_kwh + self.lost_kwh + self.curtailed_alone_kwh,
         )
 
@@ -69,7 +70,8 @@ class Evidence(BaseModel):
     missing_kwh: float
     """How much less energy the claim has than the meter."""
     explained: Explained
-    exports: bool
+    export_kw: float
+    """The most on the meter, or the size of its PV if the operator knows it to be more."""
     battery_kwh: float
     delivery: Delivery
     claimed: Shape
@@ -89,7 +91,8 @@ def evidence_of(facts: Facts) -> dict[str, Evidence]:
         connection, metered_kw = brief.layout.homes[h], facts.metered_kw[h]
         alone_kw = metered_kw - facts.shifted_kw[h]
         missing_kwh = float(facts.shifted_kw[h].sum()) * tariff.slot_hours
-        explained = _explained(tariff, metered_kw, alone_kw, is_daytime)
+        most_pv_kw = np.where(is_daytime, np.inf if connection.pv_kw is None else connection.pv_kw, 0)
+        explained = _explained(tariff, metered_kw, alone_kw, most_pv_kw)
         least_kwh, most_kwh = explained.leaves_kwh(missing_kwh)
         is_explained = max(least_kwh, -most_kwh) <= connection.battery_kwh
         found[home] = Evidence(
@@ -98,7 +101,7 @@ def evidence_of(facts: Facts) -> dict[str, Evidence]:
             is_refused=not is_explained or np.abs(facts.shifted_kw[h]).max() > 2 * connection.max_kw,
             missing_kwh=missing_kwh,
             explained=explained,
-            exports=metered_kw.min() < 0,
+            export_kw=max(-metered_kw.min(), connection.pv_kw or 0),
             battery_kwh=connection.battery_kwh,
             delivery=_delivery(facts.agreed_kw[h] - facts.uncoordinated_kw[h], metered_kw - facts.uncoordinated_kw[h]),
             claimed=_shape(tariff, alone_kw),
@@ -108,12 +111,17 @@ def evidence_of(facts: Facts) -> dict[str, Evidence]:
     return found
 
 
-def _explained(tariff: Tariff, metered_kw: Floats, alone_kw: Floats, is_daytime: Flags) -> Explained:
+def most_pv_kwh(export_kw: float) -> float:
+    """A day's PV, judged by the highest export. A small array never shows."""
+    return _UNSEEN_PV_KWH + _SUNNY_HOURS * export_kw
+
+
+def _explained(tariff: Tariff, metered_kw: Floats, alone_kw: Floats, most_pv_kw: Floats) -> Explained:
     more_kwh, less_kwh = (np.maximum(sign * (metered_kw - alone_kw), 0) * tariff.slot_hours for sign in (1, -1))
-    less_export_kw = np.maximum(np.minimum(metered_kw, 0) - np.minimum(alone_kw, 0), 0)
+    export_kw = max(-min(metered_kw.min(), alone_kw.min()), np.nan_to_num(most_pv_kw, posinf=0).max())
     return Explained(
         lost_kwh=_LOSS_SHARE * min(more_kwh.sum(), less_kwh.sum()),
-        curtailed_kwh=less_export_kw[is_daytime].sum() * tariff.slot_hours,
+        curtailed_kwh=min(np.minimum(more_kwh, most_pv_kw * tariff.slot_hours).sum(), most_pv_kwh(export_kw)),
         curtailed_alone_kwh=less_kwh[np.minimum(tariff.feed_in_price, tariff.import_price) <= 0].sum(),
     )
 

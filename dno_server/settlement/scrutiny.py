@@ -17,12 +17,12 @@ import numpy as np
 from pydantic import BaseModel, Field
 from scipy.special import stdtrit
 
-from dno_server.settlement.evidence import Delivery, Evidence, Shape
+from dno_server.settlement.evidence import Delivery, Evidence, Shape, most_pv_kwh
 
 WINDOW_DAYS = 28
-_LEAST_DAYS, _LEAST_DAYS_ALONE, _LEAST_CLAIMS = 3, 2, 5
+_LEAST_DAYS, _LEAST_DAYS_ALONE, _LEAST_CLAIMS = 3, 2, 8
 _DAYS_TO_SEE_PV = 7
-_BY_CHANCE = 0.002
+_BY_CHANCE = 0.01
 # Of the meter's own spread from day to day. So a cheat cannot hide by making its claims erratic.
 _MOST_SPREAD = 1.5
 # No home's PV and battery match its load so well that alone it would hardly use the grid.
@@ -49,19 +49,19 @@ _MEASURES = (
     _Measure(
         "timing",
         lambda shape: shape.timing_cost,
-        lambda day: 0.08 * day.turnover,
+        lambda day: 0.12 * day.turnover,
         "{:+.0f} c a day against buying at the mean price",
     ),
     _Measure(
         "own_use",
         lambda shape: shape.both_ways_kwh,
-        lambda day: 0.08 * day.metered.gross_kwh,
+        lambda day: 0.2 * day.metered.gross_kwh,
         "{:.1f} kWh a day both exported and imported",
     ),
     _Measure(
         "peak",
         lambda shape: shape.peak_kw,
-        lambda day: day.metered.gross_kwh / 24,
+        lambda day: 1.3 * day.metered.gross_kwh / 24,
         "a peak of {:.1f} kW above the mean",
     ),
 )
@@ -94,9 +94,9 @@ def _energy(days: Sequence[Evidence]) -> Iterator[tuple[Kind, str]]:
         return
     # What a battery may be holding, as a range that each day's losses and curtailment widen.
     least_kwh = most_kwh = 0.0
-    has_pv = len(days) < _DAYS_TO_SEE_PV or any(day.exports for day in days)
+    export_kw = max(day.export_kw for day in days) if len(days) >= _DAYS_TO_SEE_PV else np.inf
     for count, day in enumerate(accepted := [day for day in days if not day.is_refused], 1):
-        at_least_kwh, at_most_kwh = day.explained.leaves_kwh(day.missing_kwh, has_pv=has_pv)
+        at_least_kwh, at_most_kwh = day.explained.leaves_kwh(day.missing_kwh, most_pv_kwh(export_kw))
         least_kwh, most_kwh = max(least_kwh + at_least_kwh, 0), min(most_kwh + at_most_kwh, 0)
         if (unexplained_kwh := max(least_kwh, -most_kwh)) > day.battery_kwh:
             side = "less" if least_kwh > -most_kwh else "more"

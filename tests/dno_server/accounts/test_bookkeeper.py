@@ -112,7 +112,7 @@ def test_naming_a_home_takes_back_what_it_gained_and_clearing_it_gives_back_its_
     true_kw, alone_kw = agreed(result), np.array(result.homes["a"].uncoordinated_kw)
     for date in dates:
         date == DATE or office.negotiate(date, result)
-        office.claim(date, "a", true_kw["a"], alone_kw - 0.5)  # 12 kWh a day, which a battery could hold once
+        office.claim(date, "a", true_kw["a"], alone_kw - 0.65)  # 16 kWh a day, most of which a battery could hold once
         office.load(by_meter(true_kw, date))
         if date == DATE:
             assert office.lines(DATE)["a"].bill < 25 * 14

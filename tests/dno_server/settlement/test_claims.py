@@ -10,6 +10,7 @@ from benchmarks import cheats
 from dno_server.settlement.facts import Facts
 from dno_server.settlement.statement import draw_statements
 from feeder_sim.folder import load_street
+from hems_agent.devices.battery import Battery
 from protocol.messages import Claim
 from tests.support.folders import DATE, made
 from tests.support.office import write_three_cars
@@ -39,21 +40,25 @@ def line_of_a(*args, **more):
     return statement_with(*args, **more).homes[0]
 
 
-@pytest.mark.parametrize("shift_kw", [1, -1, 500 * (-1) ** HOURS])
+@pytest.mark.parametrize("shift_kw", [2.5, -1, 500 * (-1) ** HOURS])
 def test_a_claim_that_the_meter_cannot_explain_earns_nothing(day, shift_kw):
     line = line_of_a(day, shift_kw=shift_kw)
     assert (line.basis, line.credit, line.bill) == ("claim_refused", 0, pytest.approx(25 * 26))
 
 
-def test_a_full_battery_and_curtailed_export_explain_missing_energy(day):
+def test_a_full_battery_and_curtailed_pv_explain_missing_energy(day):
     assert line_of_a(day, shift_kw=4.0 * (HOURS >= 21)).basis == "claim"
     sunny = (HOURS >= 12) & (HOURS < 18)
-    assert line_of_a(day, np.where(sunny, 0, day.meter_kw[0]), shift_kw=5.0 * sunny).basis == "claim"
+    for metered_kw in (0, 2):  # curtailing more than its export makes it import
+        assert line_of_a(day, np.where(sunny, metered_kw, day.meter_kw[0]), shift_kw=5.0 * sunny).basis == "claim"
 
 
-def test_curtailment_explains_nothing_once_a_week_has_shown_no_export(day):
-    alone_kw = day.uncoordinated_kw[0] - 3.0 * ((HOURS >= 12) & (HOURS < 14))
+def test_curtailment_explains_little_once_a_week_has_shown_no_export(day):
+    alone_kw = day.uncoordinated_kw[0] - 3.0 * ((HOURS >= 12) & (HOURS < 16))
     lying = replace(day, claims={"a": Claim(date=DATE, net_kw=day.meter_kw[0].tolist(), alone_kw=alone_kw.tolist())})
+    no_pv = [home.model_copy(update={"pv_kw": 0, "battery_kwh": 1}) for home in day.brief.layout.homes]
+    known = day.brief.model_copy(update={"layout": day.brief.layout.model_copy(update={"homes": no_pv})})
+    assert draw_statements([replace(lying, brief=known)])[0].homes[0].basis == "claim_refused"
     assert [[each.kind for each in draw_statements([lying] * count)[0].named] for count in (6, 7)] == [[], ["energy"]]
 
 
@@ -81,8 +86,8 @@ def test_in_a_lived_season_no_honest_home_is_named_and_no_crude_lie_pays(tmp_pat
     statements = draw_statements(days)
     assert {line.basis for each in statements for line in each.homes} == {"claim"}
     days_alone = np.sum([day.left_alone for day in days], axis=0)
-    h = int(days_alone.argmax())
-    assert 1 <= days_alone.min() <= days_alone[h] <= 3
+    assert 1 <= days_alone.min() <= days_alone.max() <= 3
+    h = next(h for h, plan in enumerate(load_street(folder, DATE).homes) if days_alone[h] > 1 and not plan.of(Battery))
     honest_bills, _, _ = cheats.outcome(days)
     for name, (way, *_) in list(cheats.CHEATS.items())[:5]:
         bills, _, named = cheats.outcome([way(day, h) for day in days])
