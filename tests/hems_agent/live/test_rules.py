@@ -117,3 +117,14 @@ def test_alone_a_battery_is_not_cycled_to_keep_up_a_worthless_export(tmp_path):
     one.plant.home.pv_kw[12] = 2
     one.live(14, step=FIVE)
     assert control(one.plant.lived, Battery)[8:14].min() > -0.01
+
+
+@pytest.mark.parametrize("jump_h", [-1.25, 1.25, -20])
+def test_an_interruptible_job_gets_its_minutes_and_no_more_on_a_clock_that_jumps_and_comes_back(tmp_path, jump_h):
+    one = OneHome(tmp_path, TANK, HALF_HOURS)
+    one.live(1.75, step=FIVE)
+    one.set_clock(jump_h * 60 * MINUTE)
+    one.live(2.25, step=FIVE)
+    one.set_clock(-jump_h * 60 * MINUTE)
+    one.live(12, step=FIVE)
+    assert sum(end_h - start_h for start_h, end_h in runs_h(one, "tank")) == pytest.approx(200 / 60, abs=0.02)
