@@ -1,8 +1,8 @@
 """The centralised model, (8) to (11): one optimiser that sees every device. It is the yardstick.
 
 HiGHS needs linear constraints, so losses and limits are linearised about a load flow. Relaxed
-solves find a good point for that, the MILP picks the appliances' starts, and solves with those
-starts fixed settle the rest on the true load flow. The bound is that of the linearised MILP.
+solves find a good point for that, the MILP picks the slots of jobs and chargers, and solves
+with those fixed settle the rest on the true load flow. The bound is that of the linearised MILP.
 """
 
 import time
@@ -14,11 +14,14 @@ import numpy as np
 from dno_server.optimisation.objective import Assessment, Objective
 from feeder_sim.folder import Street
 from feeder_sim.loss_planes import LossPlanes
+from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.exact import plan_alone
 from hems_agent.planner.household import Household, Plan
 from hems_agent.planner.model import HomeModel
 from hems_agent.planner.program import Program, Solution
+from hems_agent.planner.step import Stepper
 from interval_data.arrays import Floats
+from protocol.tariff import Tariff
 
 _RELAXED_SOLVES, _MAX_RELAXED_SOLVES = 3, 30
 _SETTLING_SOLVES = 4
@@ -64,11 +67,17 @@ def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.
         hard = possible and attempt < _ATTEMPTS - 1
         seconds = model.seconds_left * (0.6 if hard else 1)
         found = model.solve(list(homes), seconds, hard=hard, objective_target=good_enough, mip_rel_gap=1e-5)
+        if found and not attempt:
+            bound, optimal = found[0].bound, found[0].optimal
+        if not found and not attempt:  # a street too large for the search to find any plan in its time
+            found = model.solve(
+                _rounded(homes, plans, model.at.flow.net_kw[objective.has_agent]),
+                model.seconds_left / 2,
+                mip_rel_gap=1e-3,
+            )
         if not found:
             continue
-        solution, latest = found
-        if not attempt:
-            bound, optimal = solution.bound, solution.optimal
+        latest = found[1]
         for settling in range(_SETTLING_SOLVES + 1):
             if model.at.beats(best):
                 best, best_plans = model.at, latest
@@ -88,6 +97,16 @@ def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.
 def _with_wear(objective: Objective, at: Assessment, homes: Sequence[Household], plans: Sequence[Plan]) -> Assessment:
     wear_cost = sum(home.wear_cost(plan) for home, plan in zip(homes, plans, strict=True))
     return replace(at, objective=at.objective + objective.bill_weight * wear_cost)
+
+
+def _rounded(homes: Sequence[Household], plans: Sequence[Plan], relaxed_kw: Floats) -> list[Household]:
+    """Each home pinned to a plan near its relaxed power."""
+    idle = np.zeros(relaxed_kw.shape[1])
+    pinned = []
+    for home, plan, target_kw in zip(homes, plans, relaxed_kw, strict=True):
+        nearness, stepper = SlotCost.of(Tariff(idle, idle, home.day.slot_hours), 0, idle, 1, target_kw), Stepper(home)
+        pinned.append(_pinned(home, stepper.improve(stepper.improve(plan, nearness), nearness)))
+    return pinned
 
 
 def _pinned(home: Household, plan: Plan) -> Household:

@@ -100,7 +100,7 @@ class Device(ABC):
         return []
 
     def pinned(self, control: Floats) -> Self:
-        """With no whole-number choice left but that of this control."""
+        """Held to the slots that this control takes, where those are a whole-number choice."""
         return self
 
     @property

@@ -64,6 +64,7 @@ class Vehicle(Device):
     """What `max_kw` is on the weekdays on which it is due."""
     next_night_slot: int
     """Where a window spans the edge of the day, the slot at which it opens again."""
+    takes_every_slot: bool = False
 
     @classmethod
     def build(cls, keys: "Keys", facts: DayFacts) -> list[Self]:
@@ -99,6 +100,11 @@ class Vehicle(Device):
         finishes = (control > charging.IDLE_KW) & (control < self.min_kw - charging.IDLE_KW)
         return -control * finishes, (self.min_kw - control) * finishes
 
+    def pinned(self, control: Floats) -> Self:
+        if not self.min_kw:
+            return self
+        return replace(self, max_kw=np.where(control > charging.IDLE_KW, self.max_kw, 0), takes_every_slot=True)
+
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
         power = model.add_draw(self.max_kw)
         need = model.program.constraints(1, self.energy_kwh, self.energy_kwh)
@@ -112,7 +118,8 @@ class Vehicle(Device):
         """In a slot it is on, or it finishes with a tail below the minimum. After that it is neither."""
         program, slots, model.can_be_rounded = model.program, np.flatnonzero(self.max_kw), False
         count = len(slots)
-        is_on, finishes = (program.variables(count, upper=1, integer=True) for _ in range(2))
+        is_on = program.variables(count, self.takes_every_slot & (np.arange(count) < count - 1), 1, integer=True)
+        finishes = program.variables(count, upper=1, integer=True)
         tail, has_finished = program.variables(count), program.variables(count, upper=1)
         for sign, bound_kw in ((1, self.max_kw[slots]), (-1, self.min_kw)):
             program.add(rows := program.constraints(count, upper=0), power[slots], sign)

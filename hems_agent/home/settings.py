@@ -1,9 +1,10 @@
 """The home's file: its own keys, and those of each kind of device."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from hems_agent.devices import appliance, battery, interruptible, pv, vehicle
 from hems_agent.devices.device import DeviceKeys
@@ -29,7 +30,14 @@ def check_cap(series: Series) -> Series:
     return series
 
 
-Cap = Annotated[Series, AfterValidator(check_cap)]
+def _quoted_number(value: object) -> object:
+    """The first release took one."""
+    with suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
+
+
+Cap = Annotated[Series, BeforeValidator(_quoted_number), AfterValidator(check_cap)]
 
 
 class _OwnKeys(Settings):

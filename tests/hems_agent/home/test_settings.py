@@ -124,6 +124,10 @@ def test_a_cap_from_a_file_is_its_lowest_within_each_slot(tmp_path):
     assert load_household(tmp_path / "home.toml", DAY).max_export_kw[11:14].tolist() == [10, 1.5, 10]
 
 
+def test_a_cap_in_quotes_is_still_a_number():
+    assert household(max_import_kw="9.5").max_import_kw[0] == 9.5
+
+
 def test_pv_beyond_a_shared_inverter_is_lost():
     home = household(pv_kw=6, battery={"capacity_kwh": 5, "charge_kw": 2, "discharge_kw": 2, "shared_inverter_kw": 5})
     assert home.pv_kw.max() == 5 and "counts only up to shared_inverter_kw" in home.warnings[-1]
