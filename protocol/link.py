@@ -18,6 +18,7 @@ from protocol.topics import Packet
 log = logging.getLogger(__name__)
 KEEPALIVE_S = 20
 _MAX_QUEUED = 20_000
+_RETRY_S = 4
 
 
 class Link:
@@ -35,6 +36,8 @@ class Link:
         self.trouble: str | None = None
         self._broker, self._filters, self._will = broker, list(filters), will
         self._on_packet, self._on_ready, self._keepalive_s = on_packet, on_ready, keepalive_s
+        self._awaited: list[str] = []
+        self._retry: threading.Timer | None = None
         # With a steady id a new connection ends the dead one, whose will would otherwise fire after we are back.
         client_id = hashlib.sha256(will.topic.encode()).hexdigest()[:23] if will else ""
         self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv311)
@@ -44,7 +47,7 @@ class Link:
             client.tls_set_context(broker.tls_context())
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
-        client.reconnect_delay_set(1, 4)
+        client.reconnect_delay_set(1, _RETRY_S)
         client.max_inflight_messages_set(0)
         client.max_queued_messages_set(_MAX_QUEUED)
         client.on_connect = self._connected
@@ -58,7 +61,7 @@ class Link:
         self._client.loop_start()
 
     def publish(self, packet: Packet) -> None:
-        """Offline, the packet is dropped: whoever needs it asks again, and would not want a stale one."""
+        """A packet never outlives its connection: whoever needs it asks again, and would not want a stale one."""
         if self.ready.is_set():
             self._client.publish(packet.topic, packet.payload, qos=1, retain=packet.retain)
 
@@ -70,6 +73,7 @@ class Link:
         self.ready.clear()
         self._client.disconnect()
         self._client.loop_stop()
+        self._cancel_retry()
 
     def _connected(self, client: mqtt.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
@@ -78,11 +82,25 @@ class Link:
         if isinstance(connection := client.socket(), socket.socket):
             with suppress(OSError):  # Nagle's algorithm would add 40 ms to each direction of each round
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        client.subscribe([(topic_filter, 1) for topic_filter in self._filters])
+        client.drop_out_messages()  # paho would now repeat all that the last connection left unacknowledged
+        self._awaited = self._filters
+        self._subscribe()
+
+    def _subscribe(self) -> None:
+        self._client.subscribe([(topic_filter, 1) for topic_filter in self._awaited])
+
+    def _cancel_retry(self) -> None:
+        if self._retry:
+            self._retry.cancel()
 
     def _subscribed(self, _client: mqtt.Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
-        if any(reason.is_failure for reason in reasons):
+        # Only the refused are asked for again, since the others would bring their retained messages each time.
+        self._awaited = [each for each, reason in zip(self._awaited, reasons, strict=False) if reason.is_failure]
+        if self._awaited:
             self._report("refused a subscription; check its ACL")
+            self._retry = threading.Timer(_RETRY_S, self._subscribe)
+            self._retry.daemon = True
+            self._retry.start()
             return
         log.info("connected to the broker %s", self._broker)
         self.trouble = None
@@ -94,6 +112,7 @@ class Link:
 
     def _disconnected(self, _client: mqtt.Client, _data: Any, _flags: Any, _reason: Any, _properties: Any) -> None:
         self.ready.clear()
+        self._cancel_retry()
         if not self.trouble:
             self._report("closed the connection")
 
