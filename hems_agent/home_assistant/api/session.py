@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 
 from interval_data.files.text import printable
 from interval_data.problems import InputError
-from protocol.broker import read_secret
+from protocol.broker import home_tls_context, read_secret
 
 if TYPE_CHECKING:
     from websockets.sync.client import ClientConnection
@@ -136,7 +136,7 @@ def connected(address: Address) -> Iterator[Session]:
         is_secure = address.socket_url.startswith("wss:")
         socket = connect(
             address.socket_url,
-            ssl=ssl.create_default_context(cafile=address.ca_file) if is_secure else None,
+            ssl=home_tls_context(address.ca_file) if is_secure else None,
             proxy=None,
             open_timeout=CONNECT_S,
             close_timeout=1,
