@@ -1,6 +1,7 @@
 """`init-broker`, `enrol` and `revoke`."""
 
 import datetime as dt
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,13 +9,15 @@ import typer
 
 from dno_server.enrolment.broker_folder import BrokerFolder
 from dno_server.enrolment.register import Member
-from dno_server.enrolment.reloading import reload_mosquitto
+from dno_server.enrolment.reloading import NotReloaded
 from dno_server.neighbourhood import Neighbourhood
 from interval_data.problems import InputError
 from interval_data.settings.fields import check_name, suggestion
+from interval_data.terminal import EXIT_FAILED
 from protocol.broker import Broker
 
 DEFAULT_FOLDER = Path("/etc/mosquitto/feederpact")
+_BY_HAND = "systemctl reload mosquitto"
 BrokerDir = Annotated[
     Path,
     typer.Option(envvar="FEEDERPACT_BROKER_DIR", metavar="DIR", help="The broker's certificates, passwords and ACL."),
@@ -27,15 +30,18 @@ def init_broker(
     broker: Annotated[str, typer.Option(metavar="URL", help="mqtts://HOST:PORT, as the homes will reach it.")],
     broker_dir: BrokerDir = DEFAULT_FOLDER,
     pid_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Mosquitto's pid_file, so that enrol and revoke can reload it.")
+        Path | None, typer.Option(metavar="FILE", help="Mosquitto's pid_file, if its configuration is unreadable.")
     ] = None,
 ) -> None:
     """Make the broker's certificates. Run it again to renew them; all credentials stay valid."""
     folder = BrokerFolder(broker_dir)
-    renewing = folder.is_set_up
-    expiry = folder.set_up(Broker.parse(broker), pid_file, dt.datetime.now(dt.UTC))
+    renewing, address = folder.is_set_up, Broker.parse(broker)
+    before = folder.register() if renewing else None
+    expiry = folder.set_up(address, pid_file, dt.datetime.now(dt.UTC))
     print(f"{'Renewed' if renewing else 'Wrote'} the broker's certificate in {broker_dir}. It is valid until {expiry}.")
     print(_reload(folder) if renewing else "Start Mosquitto with deploy/mosquitto.conf, then run `dno-server enrol`.")
+    if before and before.entries and before.broker_url != str(address):
+        print(f"Earlier bundles still name {before.broker_url}. Keep that address working, or enrol them again.")
     if not renewing and broker_dir != DEFAULT_FOLDER:
         print(f"In your copy of that file, replace {DEFAULT_FOLDER} with {broker_dir.resolve()}.")
 
@@ -65,14 +71,24 @@ def revoke(
     server: IsServer = False,
     broker_dir: BrokerDir = DEFAULT_FOLDER,
 ) -> None:
-    """Take a credential away, and end its session."""
+    """Take a credential away, and end its session. Exits 1 if Mosquitto could not be reloaded."""
     folder = BrokerFolder(broker_dir)
-    print(f"Revoked {folder.revoke('server' if server else 'home', _checked(name), neighbourhood)}.")
-    print(_reload(folder))
+    member = folder.revoke("server" if server else "home", _checked(name), neighbourhood)
+    try:
+        folder.reload()
+    except NotReloaded as cause:
+        print(f"error: {member} is off the register, but may still be connected: {cause}", file=sys.stderr)
+        print(f"error: it is shut out only once Mosquitto starts or reloads: {_BY_HAND}", file=sys.stderr)
+        raise typer.Exit(EXIT_FAILED) from None
+    print(f"Revoked {member}. Mosquitto was told to reload.")
 
 
 def _reload(folder: BrokerFolder) -> str:
-    return reload_mosquitto(folder.register().pid_file)
+    try:
+        folder.reload()
+    except NotReloaded as cause:
+        return f"Not in effect yet: {cause}. Start Mosquitto, or reload it: {_BY_HAND}"
+    return "Mosquitto was told to reload."
 
 
 def _checked(name: str) -> str:

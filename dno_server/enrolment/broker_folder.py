@@ -8,15 +8,16 @@ ca.crt, ca.key         the key is needed only to renew the broker's certificate
 
 import datetime as dt
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from dno_server.enrolment.bundle import new_bundle
-from dno_server.enrolment.certificates import KeyPair, new_authority, new_broker_pair
+from dno_server.enrolment.certificates import KeyPair, certificates_alone, hosts_of, new_authority, new_broker_pair
 from dno_server.enrolment.files import locked, write_file
 from dno_server.enrolment.register import Entry, Member, Register, hash_password
+from dno_server.enrolment.reloading import reload_mosquitto
 from interval_data.problems import InputError
 from interval_data.settings.fields import suggestion
 from protocol.broker import Broker
@@ -42,7 +43,7 @@ class BrokerFolder:
             register = self.register() if self.is_set_up else self._first_register()
             authority = self._authority(now)
             try:
-                pair = new_broker_pair(authority, broker.host, now)
+                pair = new_broker_pair(authority, [broker.host, *self._hosts_in_use(register)], now)
             except ValueError:
                 raise InputError(f"--broker: {broker.host!r} is neither a host's name nor an IP address") from None
             write_file(self.path / "broker.key", pair.key_pem, for_broker=True)
@@ -56,7 +57,10 @@ class BrokerFolder:
         with self._opened() as register:
             if register.has(member):
                 raise InputError(f"{self.path}: {member} is enrolled already; for a new password, revoke it first")
-            ca_pem = (self.path / "ca.crt").read_text(encoding="ascii", errors="replace")
+            try:
+                ca_pem = certificates_alone((self.path / "ca.crt").read_bytes())
+            except ValueError:
+                raise InputError(f"{self.path / 'ca.crt'}: is not a certificate; restore a backup") from None
             with new_bundle(bundle, member, register.broker_url, ca_pem) as password:
                 register.entries.append(Entry(member=member, password_hash=hash_password(password)))
                 self._save(register)
@@ -77,6 +81,10 @@ class BrokerFolder:
             self._save(register)
         return found[0]
 
+    def reload(self) -> None:
+        """Raises NotReloaded."""
+        reload_mosquitto(self.path / "passwords", self.register().pid_file)
+
     def register(self) -> Register:
         try:
             return Register.model_validate_json(self._register_file.read_bytes())
@@ -94,6 +102,14 @@ class BrokerFolder:
         write_file(self.path / "acl", register.acl_file(), for_broker=True)
         write_file(self.path / "passwords", register.password_file(), for_broker=True)
         write_file(self._register_file, register.model_dump_json(indent=1))
+
+    def _hosts_in_use(self, register: Register) -> list[str]:
+        """A bundle keeps the address that it was written with, so a new certificate has to cover the earlier ones."""
+        if not register.entries:
+            return []
+        with suppress(FileNotFoundError, ValueError):
+            return hosts_of((self.path / "broker.crt").read_bytes())
+        return [Broker.parse(register.broker_url).host]
 
     def _first_register(self) -> Register:
         register = Register(broker_url="")

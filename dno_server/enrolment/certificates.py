@@ -51,15 +51,27 @@ def new_authority(now: dt.datetime) -> KeyPair:
     return KeyPair(key, builder.sign(key, hashes.SHA256()))
 
 
-def new_broker_pair(authority: KeyPair, host: str, now: dt.datetime) -> KeyPair:
-    """Valid for `host` and for loopback. Raises ValueError if `host` cannot be a host's name."""
+def new_broker_pair(authority: KeyPair, hosts: list[str], now: dt.datetime) -> KeyPair:
+    """Valid for `hosts` and for loopback. Raises ValueError if one cannot be a host's name."""
     key = ec.generate_private_key(ec.SECP256R1())
-    hosts = x509.SubjectAlternativeName(map(_host, dict.fromkeys([host, *_LOOPBACK])))
+    names = x509.SubjectAlternativeName(dict.fromkeys(map(_host, [*hosts, *_LOOPBACK])))
     builder = _builder(_name("Feederpact broker"), key, authority.certificate.subject, authority.key, now, BROKER_DAYS)
     builder = builder.add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
     builder = builder.add_extension(_usage(signs_certificates=False), critical=True)
     builder = builder.add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
-    return KeyPair(key, builder.add_extension(hosts, critical=False).sign(authority.key, hashes.SHA256()))
+    return KeyPair(key, builder.add_extension(names, critical=False).sign(authority.key, hashes.SHA256()))
+
+
+def hosts_of(certificate_pem: bytes) -> list[str]:
+    """Raises ValueError."""
+    extensions = [each.value for each in x509.load_pem_x509_certificate(certificate_pem).extensions]
+    return [str(name.value) for each in extensions if isinstance(each, x509.SubjectAlternativeName) for name in each]
+
+
+def certificates_alone(pem: bytes) -> str:
+    """Without anything else that the file holds, such as a key. Raises ValueError."""
+    certificates = x509.load_pem_x509_certificates(pem)
+    return "".join(each.public_bytes(serialization.Encoding.PEM).decode() for each in certificates)
 
 
 def _builder(

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -23,12 +24,25 @@ def write_file(path: Path, text: str, *, public: bool = False, for_broker: bool 
             os.fsync(descriptor)
         if public:
             draft.chmod(0o644)
-        if for_broker and os.geteuid() == 0:  # started as root, Mosquitto reads its files as its own user
-            with suppress(LookupError):
-                shutil.chown(draft, _BROKER_USER, _BROKER_USER)
+        if for_broker:
+            _let_the_broker_read(draft, path)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _let_the_broker_read(draft: Path, path: Path) -> None:
+    """Whoever was given the file before keeps it: a Mosquitto that cannot read it cannot reload."""
+    before = path.stat() if path.exists() else None
+    if before and (before.st_uid or (before.st_gid and before.st_mode & stat.S_IRGRP)):
+        try:
+            os.chown(draft, before.st_uid, before.st_gid)
+        except PermissionError:
+            raise InputError(f"{path}: this user cannot keep its owner and group; run this as root") from None
+        draft.chmod(before.st_mode & 0o640)
+    elif os.geteuid() == 0:  # started as root, Mosquitto reads its files as its own user
+        with suppress(LookupError):
+            shutil.chown(draft, _BROKER_USER, _BROKER_USER)
 
 
 @contextmanager

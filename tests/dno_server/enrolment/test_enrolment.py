@@ -1,32 +1,46 @@
 import datetime as dt
+import os
 import ssl
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
+import psutil
 import pytest
 from typer.testing import CliRunner
 
 from dno_server.cli import app
-from dno_server.enrolment import broker_folder
+from dno_server.enrolment import broker_folder, reloading
 from dno_server.enrolment.broker_folder import BrokerFolder
 from interval_data.problems import InputError
 from protocol.broker import Broker
 from protocol.topics import Packet
 from tests.deploy.secured import DEPLOY, home, secured_broker, server
-from tests.support.programs import Program, need, until
+from tests.support import tls
+from tests.support.programs import Mosquitto, Program, need, until
 
 CONFIG = DEPLOY / "example/operator.toml"
 
 
-def dno(folder, *arguments):
+def dno(folder, *arguments, exit_code=0):
     words = [*map(str, arguments), "--broker-dir", str(folder.path)]
     ended = CliRunner().invoke(app, words, catch_exceptions=False)
-    assert ended.exit_code == 0, ended.output
+    assert ended.exit_code == exit_code, ended.output
     return ended.output
 
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.path.iterdir()}
+
+
+@pytest.fixture(autouse=True)
+def only_our_own_brokers(monkeypatch):
+    """Whatever goes wrong, a Mosquitto that the tests did not start is never signalled."""
+    every = reloading._mosquittos
+
+    def ours():
+        children = {str(child.pid) for child in psutil.Process().children()}
+        return [process for process in every() if process.name in children]
+
+    monkeypatch.setattr(reloading, "_mosquittos", ours)
 
 
 @pytest.fixture
@@ -39,14 +53,7 @@ def handshake(folder, host):
     """In memory, with the flags that Python 3.13 sets by default."""
     client = ssl.create_default_context(cafile=folder.path / "ca.crt")
     client.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
-    broker = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    broker.load_cert_chain(folder.path / "broker.crt", folder.path / "broker.key")
-    up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
-    ends = client.wrap_bio(down, up, server_hostname=host), broker.wrap_bio(up, down, server_side=True)
-    for end in ends * 3:
-        with suppress(ssl.SSLWantReadError):
-            end.do_handshake()
-    return ends[0].getpeercert()
+    return tls.handshake(client, folder.path / "broker.crt", folder.path / "broker.key", host)
 
 
 @pytest.mark.parametrize(
@@ -168,6 +175,78 @@ def test_a_stale_pid_file_signals_no_other_program(folder, tmp_path):
         assert bystander.alive
     finally:
         bystander.kill()
+
+
+@pytest.mark.parametrize("layout", ["one file", "include_dir", "hidden"])
+def test_revoking_needs_a_pid_file_only_where_the_configuration_is_hidden(layout, monkeypatch):
+    with secured_broker() as broker:
+        config = broker.root / "mosquitto.conf"
+        if layout == "include_dir":
+            (included := broker.root / "conf.d").mkdir()
+            config.rename(included / "feederpact.conf")
+            config.write_text(f"#pid_file {broker.root}/pid\ninclude_dir {included}\n")
+        only_member = broker.enrol(home("home-1")).start().connect(home("home-1"))
+        if layout == "hidden":
+            monkeypatch.setattr(reloading, "_seen_by", lambda *_: broker.root / "out of sight")
+        else:
+            (broker.root / "pid").unlink()
+        assert "Revoked" in dno(broker.folder, "revoke", "home-1")
+        until(lambda: "not authorised" in broker.log.read_text())
+        assert not only_member.link.ready.is_set()
+
+
+@pytest.mark.parametrize("pid_file", ["none", "missing", "another broker's"])
+def test_a_revocation_that_reached_no_broker_fails_and_disturbs_no_other(folder, tmp_path, monkeypatch, pid_file):
+    other, signalled = Mosquitto(tmp_path).start(), []
+    try:
+        if pid_file != "none":
+            dno(folder, "init-broker", "--broker", "mqtts://broker.example", "--pid-file", tmp_path / "pid")
+        if pid_file == "another broker's":
+            (tmp_path / "pid").write_text(f"{other.process.pid}\n")
+        folder.enrol(home("home-1"), tmp_path / "bundle")
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "kill", lambda *arguments: signalled.append(arguments))
+            said = dno(folder, "revoke", "home-1", exit_code=1)
+    finally:
+        other.kill()
+    assert "may still be connected" in said and "systemctl reload mosquitto" in said and "Revoked" not in said
+    assert not signalled and "home-1" not in (folder.path / "passwords").read_text()
+
+
+def test_a_revocation_by_a_user_who_may_not_signal_fails(monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    with secured_broker() as broker, monkeypatch.context() as patch:
+        broker.enrol(home("home-1")).start()
+        patch.setattr(os, "kill", refuse)
+        assert "may not signal" in dno(broker.folder, "revoke", "home-1", exit_code=1)
+
+
+def test_the_brokers_files_stay_with_whoever_was_given_them(folder, tmp_path):
+    owner, passwords = (os.geteuid() or 4321, os.getegid() or 4322), folder.path / "passwords"
+    os.chown(passwords, *owner)
+    passwords.chmod(0o644)
+    folder.enrol(home("home-1"), tmp_path / "bundle")
+    after = passwords.stat()
+    assert (after.st_uid, after.st_gid, after.st_mode & 0o777) == (*owner, 0o640)
+
+
+def test_a_new_address_does_not_lock_out_the_bundles_that_name_an_earlier_one(folder, tmp_path):
+    folder.enrol(home("home-1"), tmp_path / "bundle")
+    assert "still name mqtts://broker.example:8883" in dno(folder, "init-broker", "--broker", "mqtts://192.0.2.7")
+    dno(folder, "init-broker", "--broker", "mqtts://third.example")
+    assert all(handshake(folder, host) for host in ("broker.example", "192.0.2.7", "third.example"))
+
+
+def test_a_bundle_gets_the_certificate_and_nothing_else_from_its_file(folder, tmp_path):
+    certificate = (ca := folder.path / "ca.crt").read_text()
+    ca.write_text((folder.path / "ca.key").read_text() + certificate)
+    folder.enrol(home("home-1"), tmp_path / "bundle")
+    assert (tmp_path / "bundle/ca.crt").read_text() == certificate
+    ca.write_text(certificate[:200])
+    with pytest.raises(InputError, match=r"ca\.crt: is not a certificate"):
+        folder.enrol(home("home-2"), tmp_path / "other")
 
 
 def test_revoking_ends_that_session_alone_and_enrolling_lets_it_back():
