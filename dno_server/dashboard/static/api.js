@@ -23,7 +23,7 @@ export class ApiError extends Error {
 async function request(path, query = {}, options = {}) {
   const address = `api/v1/${path.map(encodeURIComponent).join("/")}?${new URLSearchParams(query)}`;
   const headers = { ...options.headers, ...(token.get() && { Authorization: `Bearer ${token.get()}` }) };
-  const response = await fetch(address, { ...options, headers, signal: AbortSignal.timeout(60000) }).catch(() => {
+  const response = await fetch(address, { signal: AbortSignal.timeout(60000), ...options, headers }).catch(() => {
     throw new ApiError(0, "the server does not answer; check that dno-server is running");
   });
   if (response.ok) return response;
@@ -38,6 +38,10 @@ export async function post(path, body) {
   return (await request(path, {}, options)).json();
 }
 
+/** With no time limit, since the answer comes once the file's days are settled. */
+export const upload = async (path, query, file) =>
+  (await request(path, query, { method: "POST", body: file, signal: null })).json();
+
 /** Every item of a paged list, from `offset` on. */
 export async function getAll(path, { offset = 0, ...query } = {}) {
   const items = [];
@@ -49,8 +53,8 @@ export async function getAll(path, { offset = 0, ...query } = {}) {
 }
 
 /** A plain link could not carry the token. */
-export async function download(path, filename) {
-  const href = URL.createObjectURL(await (await request(path)).blob());
+export async function download(path, filename, query) {
+  const href = URL.createObjectURL(await (await request(path, query)).blob());
   html("a", { href, download: filename }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }

@@ -17,6 +17,7 @@ import { overview } from "./views/overview.js";
 import { roundsView } from "./views/rounds.js";
 import { signInForm } from "./views/sign_in.js";
 import { openStartDialog } from "./views/start.js";
+import { statementsView } from "./views/statements/view.js";
 import { emptyView, statusOf } from "./views/status.js";
 import { todayView } from "./views/today.js";
 
@@ -28,6 +29,7 @@ const TABS = {
   feeder: "Feeder",
   homes: "Homes",
   history: "History",
+  statements: "Statements",
 };
 const VIEWS = {
   today: todayView,
@@ -37,6 +39,7 @@ const VIEWS = {
   homes: homesView,
   home: homeView,
   history: historyView,
+  statements: statementsView,
 };
 const byId = (id) => document.getElementById(id);
 const isRunning = (negotiation) => negotiation?.status === "running";
@@ -55,16 +58,16 @@ function showFrame({ neighbourhoods, neighbourhood }, view) {
     neighbourhoods.map(({ name }) => new Option(name, name, false, name === neighbourhood.name)),
   );
   for (const tab of tabs) {
-    const unpinned = tab.dataset.view === "today" && { id: null };
+    const unpinned = ["today", "statements"].includes(tab.dataset.view) && { id: null };
     tab.href = addressOf({ view: tab.dataset.view, neighbourhood: neighbourhood.name, ...unpinned });
     tab.ariaCurrent = tab.dataset.view === (view === "home" ? "homes" : view) ? "page" : null;
   }
   put(byId("conventions"), `Times are those of ${neighbourhood.time_zone}. Money is in cents (c).`);
 }
 
-function announce({ neighbourhood, negotiation, today }) {
+function announce({ address, neighbourhood, negotiation, today }) {
   const planned = negotiation ? `${dayName(negotiation.date)}: ${statusOf(negotiation).text}` : "No negotiation yet";
-  const status = today ? headlineOf(today) : planned;
+  const status = today ? headlineOf(today) : address.view === "statements" ? TABS.statements : planned;
   if (byId("announcer").textContent !== status) put(byId("announcer"), status);
   document.title = `${status} · ${neighbourhood.name} · Feederpact`;
 }
@@ -91,7 +94,7 @@ async function showSituation(situation, isLatest) {
   const [place, version] = [JSON.stringify(address), today ? today.date + today.negotiation : versionOf(negotiation)];
   announce(situation);
   if (shown?.place === place && shown.version === version) return shown.refresh?.(situation);
-  const hasContent = today || negotiation || name === "homes" || name === "home";
+  const hasContent = today || negotiation || ["homes", "home", "statements"].includes(name);
   const view = hasContent ? await VIEWS[name](situation) : emptyView(situation);
   if (!isLatest()) return;
   showFrame(situation, name);

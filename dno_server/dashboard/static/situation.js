@@ -47,6 +47,7 @@ export async function loadSituation(address) {
   const neighbourhoods = await getAll(["neighbourhoods"]);
   const neighbourhood = await neighbourhoodOf(address, neighbourhoods);
   const recent = (await get(["negotiations"], { neighbourhood: neighbourhood.name, limit: RECENT })).items;
+  if (address.view === "statements") return { address, neighbourhoods, neighbourhood, recent };
   if (showsToday(address, neighbourhood, recent)) {
     const today = await get(["neighbourhoods", neighbourhood.name, "today"]);
     return { address, neighbourhoods, neighbourhood, recent, today };

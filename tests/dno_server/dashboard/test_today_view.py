@@ -56,7 +56,7 @@ def test_a_day_goes_from_no_plan_to_safe_to_over_a_limit_on_a_phone(browser, mos
 
             row.get_by_role("link", name="01:15").click()
             expect(page.locator("h1")).to_have_text("Renegotiation at 01:15, Sat 31 Jan 2026")
-            expect(page.locator("main")).to_contain_text("1 other customer took no part. It moves no money")
+            expect(page.locator("main")).to_contain_text("1 other customer took no part. What it moves is settled")
             for tab in ("Overview", "Rounds", "Feeder"):
                 open_tab(page, tab)
                 assert "Plan in force" in charts(page)[0]["legend"] and fits_its_width(page), tab
@@ -64,7 +64,7 @@ def test_a_day_goes_from_no_plan_to_safe_to_over_a_limit_on_a_phone(browser, mos
             open_tab(page, "Homes")
             expect(page.locator("tr", has_text="quiet")).to_contain_text("Took no part")
             page.get_by_role("link", name="<b>1").click()
-            expect(page.locator(".tiles")).to_contain_text("Its bill stays")
+            expect(page.locator(".tiles")).to_contain_text("Settled on the meter")
             page.get_by_role("slider").press("End")
             assert [each["legend"] for each in charts(page)] == [["Plan in force", "Agreed"], ["Home's offer"]]
             open_tab(page, "Today")

@@ -56,6 +56,28 @@ export function todayChart(today, slot_minutes) {
   };
 }
 
+/** Of a statement's street, or of one of its homes. */
+const meteredSeries = ({ provisional, metered_kw, agreed_kw, alone_kw }) => [
+  { name: "Alone", values: alone_kw, look: LOOKS.before },
+  { name: provisional ? "Metered (provisional)" : "Metered", values: metered_kw, look: LOOKS.after },
+  { name: "Agreed", values: agreed_kw, look: LOOKS.other },
+];
+
+export const meteredChart = (statement) => ({
+  title: "Load on the feeder",
+  note: "With losses. Alone is what the homes would have drawn on the same real day.",
+  x: timeAxis(statement),
+  y: { title: "Power (kW)" },
+  series: [purchased(statement), ...meteredSeries(statement)],
+});
+
+export const meteredHomeChart = (statement, home) => ({
+  title: "Net load",
+  x: timeAxis(statement),
+  y: { title: "Power drawn (kW)" },
+  series: meteredSeries(home),
+});
+
 const prices = (title, day, series) => ({
   title,
   x: timeAxis(day),

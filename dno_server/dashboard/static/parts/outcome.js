@@ -17,7 +17,7 @@ const FIGURES = [
   ["Highest voltage, V", "max_voltage_v", number],
 ];
 const MONEY = [
-  ["All bills, c", "bills", money],
+  ["Estimated bills, c", "bills", money],
   ["Operator's profit, c", "profit", money],
 ];
 
@@ -66,7 +66,7 @@ export const outcomeTiles = (result, ...more) =>
       result.balancing_cost,
       result.revises ? "on the plan in force" : "alone",
     ),
-    !result.revises && savingTile("Saved on homes' bills", result.uncoordinated.bills, result.agreed.bills),
+    !result.revises && savingTile("Estimated saving on bills", result.uncoordinated.bills, result.agreed.bills),
     more,
   );
 

@@ -10,7 +10,7 @@ import { savingTile } from "../parts/outcome.js";
 import { movedKwh } from "../parts/renegotiation.js";
 import { scrubber } from "../parts/scrubber.js";
 import { catchUp, dayOf } from "../situation.js";
-import { agentOf, billOf, partOf, partTitle, presenceOf } from "./homes.js";
+import { TONES, agentOf, billOf, partOf, partTitle, presenceOf } from "./homes.js";
 import { heading, noRoundsNotice } from "./status.js";
 
 function agentTile(presence, timeZone) {
@@ -32,12 +32,16 @@ function resultTiles(result, id) {
   if (!home) return result?.revises && tile(partTitle(result), part, "It was not asked, and its schedule stayed");
   const offer =
     home.offer_round === null ? "Never heard; counted at its forecast" : `On its offer of round ${home.offer_round}`;
-  const partTile = tile(partTitle(result), part, offer, part === "Confirmed" ? "good" : "warn");
-  if (result.revises) return [partTile, tile("Moved", `${number(movedKwh(result, home), 2)} kWh`, "Its bill stays")];
+  const detail = part === "Left alone" ? "It keeps its own plan, to measure its claims" : offer;
+  const partTile = tile(partTitle(result), part, detail, TONES[part]);
+  if (result.revises) {
+    return [partTile, tile("Moved", `${number(movedKwh(result, home), 2)} kWh`, "Settled on the meter")];
+  }
+  const charges = `Energy ${cents(home.bill + home.credit)}, less a credit of ${cents(home.credit)}`;
   return [
     partTile,
-    tile("Bill", cents(home.bill), `Energy ${cents(home.bill + home.credit)}, less a credit of ${cents(home.credit)}`),
-    savingTile("Saving", home.uncoordinated_bill, home.bill),
+    tile("Estimated bill", cents(home.bill), charges),
+    savingTile("Estimated saving", home.uncoordinated_bill, home.bill),
   ];
 }
 

@@ -1,4 +1,4 @@
-// Every home: whether it is online, whether it took part, and what it pays.
+// Every home: whether it is online, whether it took part, and the estimate of its bill.
 
 import { homeLink } from "../address.js";
 import { getAll } from "../api.js";
@@ -8,7 +8,7 @@ import { movedKwh } from "../parts/renegotiation.js";
 import { numeric, pagedTable } from "../parts/table.js";
 import { exportButtons, heading, onlineText } from "./status.js";
 
-const TONES = {
+export const TONES = {
   Online: "good",
   Offline: "warn",
   Removed: "plain",
@@ -16,6 +16,7 @@ const TONES = {
   Unconfirmed: "warn",
   Absent: "warn",
   New: "plain",
+  "Left alone": "plain",
   "Took no part": "plain",
 };
 const toned = (text) => badge(TONES[text], text);
@@ -29,6 +30,7 @@ export const agentOf = (presence) => (presence ? (presence.online ? "Online" : "
 export function partOf(result, id) {
   if (!billOf(result, id)) return result.revises ? "Took no part" : "New";
   if (result.absent.includes(id)) return "Absent";
+  if (result.left_alone.includes(id)) return "Left alone";
   return result.unconfirmed.includes(id) ? "Unconfirmed" : "Confirmed";
 }
 
@@ -61,7 +63,7 @@ function columnsOf(result) {
   const moved = numeric("Moved, kWh", (row) => (row.agreed_kw ? movedKwh(result, row) : null), kwh, { wideOnly });
   const bills = [
     numeric("Bill alone, c", (row) => row.uncoordinated_bill, money, { wideOnly }),
-    numeric("Bill, c", (row) => row.bill, money),
+    numeric("Estimated bill, c", (row) => row.bill, money),
     numeric("Saving, c", (row) => (row.bill === undefined ? null : row.uncoordinated_bill - row.bill), money, {
       wideOnly,
     }),

@@ -19,12 +19,14 @@ import { exportButtons, heading, noResultNotice, startButton, statusBadge } from
 
 const MOST_NAMES = 12;
 
-function missingTile({ homes, absent, unconfirmed, revises }) {
+function missingTile({ homes, absent, unconfirmed, left_alone, revises }) {
   const label = revises ? "Who did not answer?" : "Who is missing?";
   const [all, missing] = [count(Object.keys(homes).length, "home"), absent.length + unconfirmed.length];
-  if (!missing) return tile(label, "Nobody", `${all} confirmed`, "good");
+  const alone = left_alone.length ? `; ${number(left_alone.length, 0)} left alone` : "";
+  const confirmed = count(Object.keys(homes).length - left_alone.length, "home");
+  if (!missing) return tile(label, "Nobody", `${confirmed} confirmed${alone}`, "good");
   const detail = `Of ${all}: ${number(absent.length, 0)} absent, ${number(unconfirmed.length, 0)} unconfirmed`;
-  return tile(label, count(missing, "home"), detail, "warn");
+  return tile(label, count(missing, "home"), detail + alone, "warn");
 }
 
 function missingCard({ absent, unconfirmed, revises }) {
@@ -75,7 +77,7 @@ function renegotiationNotice({ negotiation, result }) {
   const text = [
     `The rest of the day was renegotiated from the plan in force, with ${count(asked, "home")}. `,
     others > 0 && `${count(others, "other customer")} took no part. `,
-    "It moves no money: the day's own terms stay. ",
+    "What it moves is settled on the meter, in the day's statement. ",
     !negotiation.in_force && "A later renegotiation has replaced it. ",
     link("See today", { view: "today", id: null }),
   ];

@@ -21,7 +21,7 @@ export function statusBadge(negotiation) {
 }
 
 /** A button that asks the server for something, and says so beside itself if that fails. */
-function actionButton(text, action) {
+export function actionButton(text, action) {
   const error = html("span", { class: "error", role: "alert" });
   const onclick = () =>
     action().then(
@@ -39,7 +39,7 @@ function cancelButton({ id }) {
 }
 
 export const exportButtons = ({ id, date, revises }) =>
-  [...(revises ? [] : [["Bills CSV", "bills"]]), ["Schedules CSV", "schedules"]].map(([text, name]) =>
+  [...(revises ? [] : [["Estimated bills CSV", "bills"]]), ["Schedules CSV", "schedules"]].map(([text, name]) =>
     actionButton(text, () => download(["negotiations", id, `${name}.csv`], `${name}-${date}.csv`)),
   );
 
