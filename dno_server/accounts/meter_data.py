@@ -59,7 +59,12 @@ def load_meter_data(
         warnings.append(printable(f"{options.file}: no home has the meter {first_few(meters.unowned)}"))
     if gaps := sorted({name for homes in days.values() for name, kw in homes.items() if np.isnan(kw).any()}):
         warnings.append(f"{options.file}: the data of {first_few(gaps)} has gaps")
-    changed = bookkeeper.books.keep_meter_days(days, now.timestamp())
+    changed, outdated = bookkeeper.books.keep_meter_days(days, now.timestamp())
+    if outdated:
+        warnings.append(
+            f"{options.file}: its data for {first_few([str(date) for date in outdated])} was loaded before and then "
+            "corrected, and the correction stands; to undo that for a home, load it alone with `home` and `column`"
+        )
     return MeterLoad(
         homes=list(dict.fromkeys(name for homes in days.values() for name in homes)),
         days=list(days),

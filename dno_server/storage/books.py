@@ -57,26 +57,26 @@ class Books:
                     session.add(ClaimRow(**key, claim=claim.model_dump_json()))
                     self._mark(session, claim.date)
 
-    def keep_meter_days(self, days: MeterDays, now_s: float) -> list[dt.date]:
-        """Gives the days that this changes. A gap leaves what was known."""
-        digest, changed = _digest(days), []
+    def keep_meter_days(self, days: MeterDays, now_s: float) -> tuple[list[dt.date], list[dt.date]]:
+        """Gives the days that this changes, and those that it does not because they were loaded and then corrected.
+
+        Each day is recognised by itself, since more of a file's days may be over when it is loaded again.
+        """
+        changed, outdated = [], []
         with self._writing() as session:
-            if session.get(MeterLoadRow, (self._name, digest)):
-                return []
-            session.add(MeterLoadRow(neighbourhood=self._name, digest=digest, loaded_at=now_s))
-            for date, homes in days.items():
-                rows = {row.home: row for row in session.scalars(self._of_day(MeterDayRow, date))}
-                for home, net_kw in homes.items():
-                    row = rows.get(home) or MeterDayRow(neighbourhood=self._name, date=date, home=home)
-                    known_kw = row.net_kw if home in rows and len(row.net_kw) == len(net_kw) else np.nan * net_kw
-                    is_news = ~np.isnan(net_kw) & ~(np.abs(net_kw - known_kw) <= _SAME_KW)
-                    if is_news.any():
-                        row.net_kw = np.where(is_news, net_kw, known_kw)
-                        session.add(row)
-                        changed.append(date)
-            for date in (changed := sorted(set(changed))):
-                self._mark(session, date)
-        return changed
+            for date, homes in sorted(days.items()):
+                news, digest = self._meter_news(session, date, homes), _digest(date, homes)
+                if session.get(MeterLoadRow, (self._name, digest)):
+                    outdated += [date] if news else []
+                    continue
+                session.add(MeterLoadRow(neighbourhood=self._name, digest=digest, loaded_at=now_s))
+                for row, net_kw in news:
+                    row.net_kw = net_kw
+                    session.add(row)
+                if news:
+                    changed.append(date)
+                    self._mark(session, date)
+        return changed, outdated
 
     def issue(
         self, statement: DayStatement, version: int, negotiation: str, evidence: Mapping[str, Evidence], now_s: float
@@ -179,6 +179,19 @@ class Books:
         with self._database.transaction() as session:
             return session.scalar(sa.select(sa.func.max(StatementRow.date)).filter_by(neighbourhood=self._name))
 
+    def _meter_news(
+        self, session: Session, date: dt.date, homes: Mapping[str, Floats]
+    ) -> list[tuple[MeterDayRow, Floats]]:
+        """The rows that would change, and what to. A gap leaves what was known."""
+        rows, news = {row.home: row for row in session.scalars(self._of_day(MeterDayRow, date))}, []
+        for home, net_kw in homes.items():
+            row = rows.get(home) or MeterDayRow(neighbourhood=self._name, date=date, home=home)
+            known_kw = row.net_kw if home in rows and len(row.net_kw) == len(net_kw) else np.nan * net_kw
+            is_news = ~np.isnan(net_kw) & ~(np.abs(net_kw - known_kw) <= _SAME_KW)
+            if is_news.any():
+                news.append((row, np.where(is_news, net_kw, known_kw)))
+        return news
+
     def _newest_serial(self, session: Session) -> int:
         return session.scalar(sa.select(sa.func.max(StatementRow.serial)).filter_by(neighbourhood=self._name)) or 0
 
@@ -210,9 +223,8 @@ def _whole(row: StatementRow, homes: Iterable[HomeStatementRow]) -> IssuedStatem
     return IssuedStatement(**json.loads(row.statement) | {"homes": own}, **_issue(row))
 
 
-def _digest(days: MeterDays) -> str:
+def _digest(date: dt.date, homes: Mapping[str, Floats]) -> str:
     digest = hashlib.sha256()
-    for date, homes in sorted(days.items()):
-        for home in sorted(homes):
-            digest.update(json.dumps([str(date), home, (homes[home].round(6) + 0.0).tolist()]).encode())
+    for home in sorted(homes):
+        digest.update(json.dumps([str(date), home, (homes[home].round(6) + 0.0).tolist()]).encode())
     return digest.hexdigest()

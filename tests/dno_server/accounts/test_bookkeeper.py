@@ -60,6 +60,19 @@ def test_a_day_goes_from_provisional_through_gaps_and_a_correction(tmp_path, dat
     office.database.close()
 
 
+def test_a_correction_stands_when_more_of_an_older_file_is_over_and_can_be_undone(office):
+    result = office.negotiate(DATE)
+    older = nem12({meter: dict.fromkeys([DATE, DATE + DAY], [1] * 24) for meter in METERS.values()})
+    office.load(older)
+    office.load(by_meter({"b": [2] * 24}))
+    office.negotiate(DATE + DAY, result)
+    again = office.load(older)
+    assert again.changed_days == [DATE + DAY] and office.lines(DATE)["b"].imported_kwh == pytest.approx(48)
+    assert "2026-01-31 was loaded before and then corrected" in again.warnings[0]
+    office.load(older, "b", column=METERS["b"])
+    assert office.lines(DATE)["b"].imported_kwh == pytest.approx(24)
+
+
 def test_a_day_that_goes_as_agreed_costs_what_the_commit_said(office):
     result = office.negotiate(DATE)
     office.load(by_meter(agreed(result)))
