@@ -97,7 +97,7 @@ export const lineColumns = [
   deliveryColumn({ wideOnly: true }),
 ];
 
-export const DELIVERY = "Delivery is how much of the agreed change the meter shows, and – if too little was asked.";
+export const DELIVERY = "Delivery is how much of the agreed change the meter shows. A dash: too little to tell.";
 
 /** `textsOf(row)` are what a search looks in. */
 export function homesCard(columns, rows, placeholder, textsOf) {
