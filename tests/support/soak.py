@@ -80,9 +80,9 @@ class Soak:
         for line in draw_statements([facts])[0].homes:
             self.counts[line.basis] += 1
             assert line.rebate > -1e-4
-            if line.basis == "claim":
+            if line.basis != "commit" and line.home in self._planned:
                 alone_kw = self.homes.by_id[line.home].alone_plant.lived.net_kw
-                assert line.bill <= brief.market().tariff.bill(alone_kw) + 0.05
+                assert line.bill <= brief.market().tariff.bill(alone_kw) + 0.05, line.basis
 
     def _carry(self, packets):
         """A packet that is held back comes with a later batch of its direction, so out of order."""
