@@ -127,4 +127,4 @@ def test_an_interruptible_job_gets_its_minutes_and_no_more_on_a_clock_that_jumps
     one.live(2.25, step=FIVE)
     one.set_clock(-jump_h * 60 * MINUTE)
     one.live(12, step=FIVE)
-    assert sum(end_h - start_h for start_h, end_h in runs_h(one, "tank")) == pytest.approx(200 / 60, abs=0.02)
+    assert sum(end_h - start_h for start_h, end_h in one.runs_h("tank")) == pytest.approx(200 / 60, abs=0.02)
