@@ -40,7 +40,7 @@ read_arguments() {
 check_machine() {
   [[ $root || $EUID == 0 ]] || refuse "run this with sudo"
   # Not uname: the 32-bit system boots a 64-bit kernel on a Pi 4.
-  [[ $(getconf LONG_BIT) == 64 ]] || refuse "this system is 32-bit; NumPy and SciPy need the 64-bit Raspberry Pi OS"
+  [[ $(getconf LONG_BIT) == 64 ]] || refuse "this system is 32-bit; the solver needs the 64-bit Raspberry Pi OS"
   "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     refuse "Python 3.11 or later is needed, which Raspberry Pi OS has from Bookworm on"
   if ! "$python" -c 'import ensurepip' 2>/dev/null; then
@@ -69,7 +69,8 @@ build_release() {
   unfinished=$release
   chmod 755 "$release"
   "$python" -m venv "$release"
-  "$release/bin/pip" install --quiet --only-binary :all: "$source_dir"
+  "$release/bin/pip" install --quiet --no-cache-dir --only-binary :all: -r "$source_dir/deploy/agent-requirements.txt"
+  "$release/bin/pip" install --quiet --no-cache-dir --only-binary :all: --no-deps "$source_dir"
   "$release/bin/hems-agent" --help >/dev/null
   unfinished=''
 }

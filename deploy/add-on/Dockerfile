@@ -1,7 +1,8 @@
 # pack.sh puts the source beside this file. Every dependency has wheels, so nothing is compiled.
 FROM python:3.13-slim
 COPY source /source
-RUN pip install --no-cache-dir --only-binary :all: /source
+RUN pip install --no-cache-dir --only-binary :all: -r /source/deploy/agent-requirements.txt \
+    && pip install --no-cache-dir --only-binary :all: --no-deps /source
 ENV PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 ARG BUILD_VERSION
 ARG BUILD_ARCH

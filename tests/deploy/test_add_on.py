@@ -67,6 +67,7 @@ def test_the_packed_folder_holds_all_that_the_package_is_built_from(tmp_path):
     source = tmp_path / "the add-on/source"
     project = tomllib.loads((source / "pyproject.toml").read_text())
     needed = [*project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"], project["project"]["readme"]]
+    needed += re.findall(r" /source/(\S+)", (ADD_ON / "Dockerfile").read_text())
     assert all((source / name).exists() for name in needed)
     # The Supervisor takes any file named config.* for another add-on.
     (manifest,) = source.parent.rglob("config.*")
