@@ -14,6 +14,7 @@ from hems_agent.commands.options import (
 )
 from hems_agent.home.settings import load_home_settings
 from hems_agent.home_assistant.api.session import Address
+from hems_agent.service.boot_clock import wait_for_the_clock
 from hems_agent.service.process import AgentProcess
 from hems_agent.state.store import AgentState
 from hems_agent.tariff.local_zone import zone_doubts
@@ -47,6 +48,10 @@ def run(
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     state = AgentState(folder)
     simulated = simulated_clock()
+    if not simulated:
+        wait_for_the_clock(folder, stop)
+    if stop.is_set():
+        return
     clock, steady_s = (simulated, None) if simulated else (real_time, time.monotonic)
     process = AgentProcess(
         config, settings.id, name, operator, state, clock, home_broker=home, home_assistant=api, steady_s=steady_s

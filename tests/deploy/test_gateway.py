@@ -30,6 +30,8 @@ def test_the_unit_is_valid_and_hardened(tmp_path, name):
     assert (verified.returncode, verified.stderr) == (0, "")
     exposure = subprocess.run([analyze, "security", "--offline=true", "--threshold=20", unit], capture_output=True)
     assert exposure.returncode == 0, exposure.stdout.decode()
+    may_ask_the_clock = re.search(rb"SystemCallFilter=~@clock .*adjtime", exposure.stdout)
+    assert bool(may_ask_the_clock and "\nProtectClock" not in unit.read_text()) == (name == "hems-agent")
 
 
 class Gateway:
