@@ -9,6 +9,10 @@ MAX_DEPTH = 100
 _MAX_TAG_LENGTH = 1_000_000
 
 
+class DamagedXml(InputError):
+    pass
+
+
 def walk_xml(
     chunks: Iterable[bytes] | Iterable[str],
     opened: Callable[[str, dict[str, str]], None],
@@ -49,4 +53,4 @@ def walk_xml(
                 raise InputError(f"the XML has a tag longer than the {_MAX_TAG_LENGTH:,} characters allowed")
         parser.Parse(b"", True)
     except (expat.ExpatError, LookupError, ValueError) as error:  # the last two for an unknown encoding
-        raise InputError(f"the XML is damaged or cut short ({error}); download it again") from None
+        raise DamagedXml(f"the XML is damaged or cut short ({error}); download it again") from None

@@ -4,20 +4,22 @@ import csv
 import datetime as dt
 import gzip
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
 from interval_data.files.cells.rows import MAX_LINES
-from interval_data.files.xml import walk_xml
+from interval_data.files.xml import DamagedXml, walk_xml
 from interval_data.problems import InputError
 
 MAX_ELEMENTS = 3_000_000
 MAX_WORKBOOK_CELLS = 10_000_000  # with the empty ones before a row's last
 MAX_SHEETS = 100
-_MAX_HELD_ELEMENTS = 200_000  # openpyxl streams rows and strings, and holds everything else whole
+MAX_HELD_ELEMENTS = 200_000  # openpyxl streams rows and strings, and holds everything else whole
+_STREAMED = re.compile(r"sheet[^/]*\.xml$|sharedStrings", re.IGNORECASE)
 _CHUNK_BYTES = 1 << 16
 
 
@@ -45,22 +47,20 @@ def sheets_as_csv(archive: zipfile.ZipFile, content: bytes, max_bytes: int) -> d
 
 
 def _check_parts(archive: zipfile.ZipFile) -> None:
-    elements, held, sheets = 0, 0, 0
+    """Goes through every part before openpyxl opens any."""
+    elements, held, in_row, sheets = 0, 0, 0, 0
 
-    def count(name: str, _: dict[str, str]) -> None:
-        nonlocal elements, held, sheets
-        elements, held, sheets = elements + 1, 0 if name in ("row", "si") else held + 1, sheets + (name == "sheet")
-        if elements > MAX_ELEMENTS or held > _MAX_HELD_ELEMENTS or sheets > MAX_SHEETS:
+    def count(is_streamed: bool, name: str, _: dict[str, str]) -> None:
+        nonlocal elements, held, in_row, sheets
+        elements, held, sheets = elements + 1, held + (not is_streamed), sheets + (name == "sheet")
+        in_row = 0 if name in ("row", "si") else in_row + 1
+        if elements > MAX_ELEMENTS or max(held, in_row) > MAX_HELD_ELEMENTS or sheets > MAX_SHEETS:
             raise InputError("the workbook has more cells, styles or sheets than allowed; save the sheet as CSV")
 
     for member in archive.infolist():
-        with archive.open(member) as stream:
-            # A part may have any name, so its content tells whether it is XML.
-            head = stream.read(_CHUNK_BYTES).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
-            is_xml = head.startswith(b"<") or (not head and member.file_size > _CHUNK_BYTES)
-            if is_xml and not member.filename.endswith((".vml", ".svg", "calcChain.xml")):  # these are never opened
-                stream.seek(0)
-                walk_xml(iter(partial(stream.read, _CHUNK_BYTES), b""), count)
+        with archive.open(member) as stream, suppress(DamagedXml):  # a picture, or else openpyxl will fail there too
+            is_streamed = bool(_STREAMED.search(member.filename))
+            walk_xml(iter(partial(stream.read, _CHUNK_BYTES), b""), partial(count, is_streamed))
 
 
 class _CsvWriter:

@@ -71,7 +71,7 @@ def with_directions(channels: list[Channel]) -> list[Channel]:
     flows = {register.name: flow for flow, own in addable.items() for register in own}
     directions: dict[str, Direction] = {}
     if draws and len(draws + feeds) > 1:
-        directions = {register.name: "import" if register in draws else "export" for register in draws + feeds}
+        directions = {each.name: "import" if each.flow == draws[0].flow else "export" for each in draws + feeds}
     own = set(map(id, powers))
     return [
         replace(c, flow=flows.get(c.name), direction=directions.get(c.name)) if id(c) in own else c for c in channels

@@ -27,12 +27,40 @@ class Placed:
     shared: Flags  # one row stands for both passes of a repeated hour
 
     def of(self, by_row: Floats) -> Floats:
-        """For each instant. It is the array itself, and no copy, if the rows are all there and in order."""
-        is_whole = len(self.rows) == len(by_row) and (self.rows[1:] > self.rows[:-1]).all()
-        return by_row if is_whole else by_row[self.rows]
+        return _in_rows(by_row, self.rows)
 
     def take(self, places: Ints | Flags) -> "Placed":
         return Placed(self.moments_s[places], self.rows[places], self.shared[places])
+
+
+@dataclass(frozen=True)
+class _Clock:
+    """The instants that readings of a wall clock may mean."""
+
+    first_s: Floats  # in the skipped hour, as if the clock had not yet gone forward
+    skipped: Ints
+    twice: Ints
+    second_s: Floats  # of each in `twice`
+
+    @staticmethod
+    def of(wall_s: Floats, zone: ZoneInfo, early_s: int = 0) -> "_Clock":
+        """The clock's offset is the one that it had `early_s` before."""
+
+        def offsets_s(readings_s: Floats, fold: int) -> Floats:
+            moments = (_EPOCH + dt.timedelta(seconds=seconds - early_s) for seconds in readings_s.tolist())
+            offsets = (moment.replace(tzinfo=zone, fold=fold).utcoffset() or dt.timedelta() for moment in moments)
+            return np.array([offset.total_seconds() for offset in offsets])
+
+        day_of_row = (wall_s // DAY_SECONDS).astype(np.int32)
+        days = np.unique(day_of_row)
+        dawn_s, dusk_s = np.zeros((2, days.max(initial=0) + 1))
+        dawn_s[days], dusk_s[days] = (offsets_s((days + fold).astype(float) * DAY_SECONDS, fold) for fold in (0, 1))
+        first_s = dawn_s[day_of_row]
+        np.subtract(wall_s, first_s, out=first_s)
+        changing = np.flatnonzero((dawn_s != dusk_s)[day_of_row])
+        first_s[changing], second_s = (wall_s[changing] - offsets_s(wall_s[changing], fold) for fold in (0, 1))
+        skipped, twice = first_s[changing] > second_s, first_s[changing] < second_s
+        return _Clock(first_s, changing[skipped], changing[twice], second_s[twice])
 
 
 def standard_offset_s(zone: ZoneInfo, year: int) -> float:
@@ -49,7 +77,7 @@ def place(readings: Readings, zone: ZoneInfo, warnings: list[str], *, ends: bool
     local = np.isnan(stamps.offset_s)[rows]
     placed = Placed(stamps.moments_s()[rows[~local]], rows[~local], local[~local])
     if local.any():
-        found = _localise(readings, rows[local], zone, warnings, ends, samples)
+        found = _localise(readings, rows if local.all() else rows[local], zone, warnings, ends, samples)
         placed = _together(placed, found) if len(placed.rows) else found
     if not len(placed.rows):
         raise InputError(f"every stamp lies in the hour that {zone.key} skips; set `time_zone` to the file's own")
@@ -64,7 +92,7 @@ def _together(one: Placed, other: Placed) -> Placed:
 
 def without_repeats(placed: Placed, readings: Readings, last_wins: bool) -> Placed:
     """Downloads that overlap repeat their rows, which is harmless as long as they agree."""
-    if (np.diff(placed.moments_s) > 0).all():
+    if (placed.moments_s[1:] > placed.moments_s[:-1]).all():
         return placed
     order = np.lexsort((~np.isnan(readings.values[placed.rows]), placed.moments_s))  # a number beats a blank
     moments_s, rows = placed.moments_s[order], placed.rows[order]
@@ -81,58 +109,52 @@ def without_repeats(placed: Placed, readings: Readings, last_wins: bool) -> Plac
 
 
 def _localise(readings: Readings, rows: Rows, zone: ZoneInfo, warnings: list[str], ends: bool, samples: bool) -> Placed:
-    wall_s = readings.stamps.wall_s[rows]
-    first_s, second_s = _candidates(wall_s, zone)
-    if ends and not samples and _ends_on_old_clock(wall_s, first_s, second_s, zone):
-        del first_s, second_s
-        first_s, second_s = _candidates(wall_s, zone, early_s=1)
-    skipped = first_s > second_s
-    if np.nan_to_num(readings.values[rows[skipped]]).any():
-        skipped = _left_out_in_spring(readings.take(rows), first_s, second_s, zone, warnings)
-    moments_s, shared = first_s, np.zeros(len(rows), dtype=bool)
-    twice = np.flatnonzero(first_s < second_s)
-    in_order = (np.diff(wall_s) < 0).mean() < 0.2 if len(rows) > 1 else True
-    nights = np.round(wall_s[twice] / DAY_SECONDS)
+    wall_s = _in_rows(readings.stamps.wall_s, rows)
+    clock = _Clock.of(wall_s, zone)
+    if ends and not samples and _ends_on_old_clock(wall_s, clock, zone):
+        clock = _Clock.of(wall_s, zone, early_s=1)
+    moments_s, shared = clock.first_s, np.zeros(len(rows), dtype=bool)
+    left_out = _left_out_in_spring(readings, rows, clock, zone, warnings)
+    in_order = len(rows) < 2 or bool((wall_s[1:] < wall_s[:-1]).mean() < 0.2)
+    nights = np.round(wall_s[clock.twice] / DAY_SECONDS)
     for night in np.unique(nights):
-        members = twice[nights == night]
-        later = _second_pass(wall_s[members], bool(in_order))
-        moments_s[members[later]] = second_s[members[later]]
+        members, second_s = clock.twice[nights == night], clock.second_s[nights == night]
+        later = _second_pass(wall_s[members], in_order)
+        moments_s[members[later]] = second_s[later]
         shared[members] = not later.any() and not samples and wall_s.max() > wall_s[members].max()
     placed = Placed(moments_s, rows, shared)
-    placed = placed.take(~skipped) if skipped.any() else placed
-    return _together(placed, Placed(second_s, rows, shared).take(shared)) if shared.any() else placed
+    again = Placed(clock.second_s, rows[clock.twice], shared[clock.twice]).take(shared[clock.twice])
+    placed = placed.take(~left_out) if left_out.any() else placed
+    return _together(placed, again) if len(again.rows) else placed
 
 
-def _left_out_in_spring(
-    readings: Readings, first_s: Floats, second_s: Floats, zone: ZoneInfo, warnings: list[str]
-) -> Flags:
+def _left_out_in_spring(readings: Readings, rows: Rows, clock: _Clock, zone: ZoneInfo, warnings: list[str]) -> Flags:
     """Rows in the skipped hour stand for the next one, unless that has rows of its own.
 
     If it has, a whole hour of readings shows that the file is on another clock, unless autumn shows otherwise.
     """
-    wall_s, skipped = readings.stamps.wall_s, first_s > second_s
-    twice_s = wall_s[first_s < second_s]
+    left_out = np.zeros(len(rows), dtype=bool)
+    left_out[clock.skipped] = True
+    wall_s, twice_s = (readings.stamps.wall_s[rows[places]] for places in (clock.skipped, clock.twice))
     follows_clock = len(np.unique(twice_s)) < len(twice_s)
-    others_s, rows = np.sort(first_s[~skipped]), np.flatnonzero(skipped)
-    nights = np.round(wall_s[rows] / DAY_SECONDS)
+    nights = np.round(wall_s / DAY_SECONDS)
     for night in np.unique(nights):
-        own = rows[nights == night]
-        used = own[np.nan_to_num(readings.values[own]) != 0]
+        own = clock.skipped[nights == night]
+        used = rows[own][np.nan_to_num(readings.values[rows[own]]) != 0]
         if not len(used):
             continue
-        from_s, to_s = first_s[own].min(), first_s[own].max()
-        if np.searchsorted(others_s, from_s) == np.searchsorted(others_s, to_s, "right"):
-            skipped[own] = False
+        from_s, to_s = clock.first_s[own].min(), clock.first_s[own].max()
+        next_hour_s = clock.first_s[(clock.first_s >= from_s) & (clock.first_s < from_s + 3600) & ~left_out]
+        if not (next_hour_s <= to_s).any():
+            left_out[own] = False
             continue
-        when = _EPOCH + dt.timedelta(seconds=wall_s[used[0]])
+        when = _EPOCH + dt.timedelta(seconds=readings.stamps.wall_s[used[0]])
         cause = f"line {readings.lines[used[0]]}: {when:%Y-%m-%d %H:%M} does not exist in {zone.key}"
         cause += ", where the clocks went forward"
-        hour_after = np.diff(np.searchsorted(others_s, [from_s, from_s + 3600]))[0]
-        if follows_clock or (len(own) == 1 and hour_after > 2):
-            warnings.append(f"{cause}, so that reading is left out")
-            continue
-        raise InputError(f"{cause}; {_other_zones(zone, when.year, named=bool(readings.stamps.zone))}")
-    return skipped
+        if not follows_clock and not (len(own) == 1 and len(next_hour_s) > 2):
+            raise InputError(f"{cause}; {_other_zones(zone, when.year, named=bool(readings.stamps.zone))}")
+        warnings.append(f"{cause}, so that reading is left out")
+    return left_out
 
 
 def _other_zones(zone: ZoneInfo, year: int, *, named: bool) -> str:
@@ -151,32 +173,15 @@ def _second_pass(wall_s: Floats, in_order: bool) -> Flags:
     return later
 
 
-def _ends_on_old_clock(wall_s: Floats, first_s: Floats, second_s: Floats, zone: ZoneInfo) -> bool:
+def _ends_on_old_clock(wall_s: Floats, clock: _Clock, zone: ZoneInfo) -> bool:
     """Whether an interval that ends just as the clocks change is stamped with the time before the change."""
-    if (first_s > second_s).any():
+    if len(clock.skipped):
         return True
-    twice_s = wall_s[first_s < second_s]
-    opens = twice_s[np.equal(*_candidates(twice_s, zone, early_s=1))]  # the repeated hour's first stamp
+    twice_s = wall_s[clock.twice]
+    opens = np.delete(twice_s, _Clock.of(twice_s, zone, early_s=1).twice)  # the repeated hour's first stamp
     return len(opens) > 0 and len(np.unique(opens)) == len(opens)
 
 
-def _candidates(wall_s: Floats, zone: ZoneInfo, early_s: int = 0) -> tuple[Floats, Floats]:
-    """The instants that a wall clock may mean: equal as a rule, ascending if repeated, descending if skipped.
-
-    The clock's offset is the one that it had `early_s` before.
-    """
-
-    def offset_s(seconds: float, fold: int) -> float:
-        moment = (_EPOCH + dt.timedelta(seconds=seconds - early_s)).replace(tzinfo=zone, fold=fold)
-        return (moment.utcoffset() or dt.timedelta()).total_seconds()
-
-    day_of_row = (wall_s // DAY_SECONDS).astype(np.int32)
-    days = np.flatnonzero(np.bincount(day_of_row))
-    dawn, dusk = np.zeros((2, days.max(initial=0) + 1))
-    dawn[days] = [offset_s(day * DAY_SECONDS, 0) for day in days.tolist()]
-    dusk[days] = [offset_s((day + 1) * DAY_SECONDS, 1) for day in days.tolist()]
-    first_s = wall_s - dawn[day_of_row]
-    second_s = first_s.copy()
-    for row in np.flatnonzero((dawn != dusk)[day_of_row]):
-        first_s[row], second_s[row] = (wall_s[row] - offset_s(wall_s[row], fold) for fold in (0, 1))
-    return first_s, second_s
+def _in_rows(by_row: Floats, rows: Rows) -> Floats:
+    """The array itself, and no copy, if the rows are all there and in order."""
+    return by_row if len(rows) == len(by_row) and (rows[1:] > rows[:-1]).all() else by_row[rows]

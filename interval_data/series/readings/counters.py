@@ -59,6 +59,7 @@ def looks_cumulative(name: str, energy_kwh: Floats, step_s: float) -> tuple[bool
 
 
 def counter_timeline(moments_s: Floats, counter_kwh: Floats) -> Counted:
+    """It uses up `counter_kwh`, to spare memory."""
     if not (known := ~np.isnan(counter_kwh)).all():
         moments_s, counter_kwh = moments_s[known], counter_kwh[known]
     if not (sound := _sound_readings(counter_kwh)).all():
@@ -66,17 +67,16 @@ def counter_timeline(moments_s: Floats, counter_kwh: Floats) -> Counted:
     if len(moments_s) < 2:
         raise InputError("a counter needs at least two readings that do not fall")
     leap_kwh = _LEAP * _usual_rise_kwh(counter_kwh)
+    # After a reset the counter shows what was used since. After a swap of meters it shows anything.
+    resets = counter_kwh[1:] < counter_kwh[:-1]
+    swaps = resets & ((counter_kwh[1:] > 0.9 * counter_kwh[:-1]) | (counter_kwh[1:] < 0))
+    rises_kwh = np.subtract(counter_kwh[1:], counter_kwh[:-1], out=counter_kwh[1:], where=~resets)
     steps_s = np.diff(moments_s)
     usual_s, regular = usual_step_s(steps_s)
     gaps, is_long = steps_s > 1.5 * (usual_s if regular else max(usual_s, 3600)), steps_s > MAX_SPREAD_GAP_S
-    rises_kwh = np.diff(counter_kwh)
-    # After a reset the counter shows what was used since. After a swap of meters it shows anything.
-    resets = rises_kwh < 0
-    rises_kwh[resets] = counter_kwh[1:][resets]
     power_kw = np.divide(rises_kwh, steps_s, out=steps_s)
     power_kw *= 3600
-    swaps = ((power_kw > MAX_HOME_KW) | (resets & (power_kw > _HOME_KW))) & (rises_kwh > max(leap_kwh, _IDLE_KWH))
-    swaps[resets] |= (rises_kwh[resets] > 0.9 * counter_kwh[:-1][resets]) | (rises_kwh[resets] < 0)
+    swaps |= ((power_kw > MAX_HOME_KW) | (resets & (power_kw > _HOME_KW))) & (rises_kwh > max(leap_kwh, _IDLE_KWH))
     if swaps.all():
         raise InputError("the counter only falls or leaps; if these are not running totals, set `cumulative` to false")
     bridge(moments_s[:-1], power_kw, swaps, ~swaps)

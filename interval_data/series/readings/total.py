@@ -60,10 +60,12 @@ def _with_values(choice: Choice, request: Request, findings: Findings) -> list[t
 def _weighted(
     terms: list[tuple[int, Understood]], is_formula: bool, request: Request, findings: Findings
 ) -> list[tuple[str, float, Timeline]]:
-    weighted = []
+    weighted: list[tuple[str, float, Timeline]] = []
     while terms:  # each one's readings are let go as soon as it has its timeline
         sign, each = terms.pop(0)
         timeline, name = channel_timeline(each, request, findings), each.channel.name
+        if weighted and np.array_equal(timeline.edges_s, weighted[0][2].edges_s):
+            timeline = replace(timeline, edges_s=weighted[0][2].edges_s)
         if sign < 0 and (timeline.values < 0).any() and not (timeline.values > 0).any():
             if is_formula:
                 findings.warnings.append(f"{name!r} is already negative, so taking it off adds to the total")

@@ -80,6 +80,7 @@ def test_a_zip_of_tables_is_one_series(files):
         (SHEET, "<sheetData>", "<sheetData>" + '<row><c r="XFD1"><v>1</v></c></row>' * 9, "more rows, cells or text"),
         (SHEET, "<sheetData>", "<sheetData>" + "<row/>" * 5000, "more cells, styles or sheets"),
         (SHEET, "<sheetData>", "<sheetData>" + "<a>" * 200, "nested deeper"),
+        ("xl/styles.xml", "<fills", "<font/><row/>" * 600 + "<fills", "more cells, styles or sheets"),
         (SHEET, "</sheetData>", "", "damaged"),
         (SHEET, "<v>0.25</v>", "<v>x</v>", "damaged"),
     ],
@@ -87,7 +88,12 @@ def test_a_zip_of_tables_is_one_series(files):
 )
 def test_a_workbook_past_a_limit_is_refused(files, monkeypatch, part, old, new, cause):
     monkeypatch.setattr(archive, "MAX_DATA_BYTES", 2_000_000)
-    for limit, value in {"MAX_LINES": 1000, "MAX_ELEMENTS": 5000, "MAX_WORKBOOK_CELLS": 100_000}.items():
+    for limit, value in {
+        "MAX_LINES": 1000,
+        "MAX_ELEMENTS": 5000,
+        "MAX_HELD_ELEMENTS": 1000,
+        "MAX_WORKBOOK_CELLS": 100_000,
+    }.items():
         monkeypatch.setattr(workbook, limit, value)
     assert cause in files.write(edited(xlsx({"Data": TABLE}), part, old, new)).error()
 

@@ -7,9 +7,9 @@ the same time would otherwise disagree. So "peak" and "off-peak" on rows that fo
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from interval_data.arrays import Rows
 from interval_data.files.cells.numbers import is_missing
@@ -20,10 +20,9 @@ from interval_data.series.formats import vocabulary
 from interval_data.series.formats.directions import flow_of, names_part
 from interval_data.series.formats.source import MAX_CHANNELS
 
-_MAX_KEY_COLUMNS = 20
+_MAX_KEY_COLUMNS = 12
 _MAX_REGISTERS = 40  # a column of more labels is not searched for words
 _WITNESS_COLUMNS = 6
-Hashes = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -67,10 +66,11 @@ def split_rows(sheet: Sheet, clock: list[int], values: list[int], texts: list[in
     constant = [at for at, found in labels.items() if len(found) == 1 and at not in units]
     names = names or [at for at in constant if at == channel_at or _is_telling(labels[at][0])][:1]
     stated = [*(at for at in units if at in keys), *names, *constant]
-    columns = list(dict.fromkeys([*meters, *names, *stated]))
+    columns = [at for at in dict.fromkeys([*meters, *names, *stated]) if at not in constant]
     groups = []
     for key, rows in sheet.groups(columns, MAX_CHANNELS // len(values) if len(values) < 12 else MAX_CHANNELS).items():
         cell = {at: re.sub(r'^="(.*)"$', r"\1", text) for at, text in zip(columns, key, strict=True)}
+        cell |= {at: labels[at][0] for at in constant}
         unit = next(filter(None, (find_unit(cell[at]) for at in stated)), None)
         meter, label = (" ".join(cell[at] for at in own).strip() for own in (meters, names))
         groups.append(Group(meter, label, unit, rows))
@@ -111,30 +111,29 @@ def _splitting(
     always = [at for at in labels if _always_splits(sheet.header[at], labels[at])]
     named = [at for at in labels if words(sheet.header[at]) in vocabulary.CHANNEL_NAMES or _are_registers(labels[at])]
     keys = sorted(labels, key=lambda at: (at in always, at in named, -len(labels[at])))
-    witnesses = _hashes(sheet, values[:: len(values) // _WITNESS_COLUMNS + 1])
-    whose, when = _hashes(sheet, [*meters, *keys]), _hashes(sheet, clock)
+    witnesses = values[:: len(values) // _WITNESS_COLUMNS + 1]
     spare = min(len(sheet.lines) / 20, 100)  # the hours that repeat in autumn
+
+    distinct = cache(partial(_distinct, sheet))
+
+    def loss(at: int, beside: list[int]) -> int:
+        """How many distinct rows there are fewer without the column."""
+        others = [*meters, *(key for key in keys if key != at), *beside]
+        return distinct(frozenset([at, *others])) - distinct(frozenset(others))
+
     for at in list(keys):
-        rest = whose - _hashes(sheet, [at])
-        merged = _distinct(whose + when) - _distinct(rest + when)
-        if at not in named:  # rows that agree are one download given twice
-            merged -= _distinct(whose + when + witnesses) - _distinct(rest + when + witnesses)
-        is_needed = (
-            _distinct(whose) > _distinct(rest) and not is_unit(labels[at][0]) if at in always else merged > spare
-        )
-        if not is_needed and not (at in always and any(map(is_unit, labels[at]))):
+        if at in always:
+            is_needed = any(map(is_unit, labels[at])) or keys == [at] or loss(at, []) > 0
+        else:  # unless the column is a register's, rows that agree are one download given twice
+            is_needed = loss(at, clock) - (0 if at in named else loss(at, clock + witnesses)) > spare
+        if not is_needed:
             keys.remove(at)
-            whose = rest
     return sorted(keys)
 
 
-def _hashes(sheet: Sheet, columns: list[int]) -> Hashes:
-    """A number for each row's cells. That of several columns is the sum of their own."""
-    total = np.zeros(len(sheet.lines), dtype=np.int64)
-    for at in columns:
-        total += np.fromiter(map(hash, sheet.cells(at)), np.int64, len(total)) * (hash(str(at)) | 1)
-    return total
-
-
-def _distinct(hashes: Hashes) -> int:
-    return int(np.count_nonzero(np.diff(np.sort(hashes)))) + 1
+def _distinct(sheet: Sheet, columns: frozenset[int]) -> int:
+    """How many rows differ in these columns."""
+    rows = zip(*map(sheet.cells, columns), strict=True)
+    hashes = np.fromiter(map(hash, rows), np.int64)
+    hashes.sort()
+    return int((hashes[1:] != hashes[:-1]).sum()) + 1

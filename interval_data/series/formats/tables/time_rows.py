@@ -54,8 +54,9 @@ class _Table:
         self.values = [at for at in self.series if not value_columns.is_aside(sheet, at)] or self.series
         self.texts = sorted(set(others) - set(self.series))[:_MAX_TEXT_COLUMNS]
         self._is_value = set(self.values).__contains__
-        self._units = unit_columns(sheet, self.texts)
-        self._statuses = value_columns.status_columns(sheet, self.texts)
+        self._units = value_columns.speakers(sheet, self.values, unit_columns(sheet, self.texts))
+        self._statuses = value_columns.speakers(sheet, self.values, value_columns.status_columns(sheet, self.texts))
+        self._has_one_unit_column = len(set(self._units.values())) == 1
         self._title_units = units_in(sheet.title)
         self._preferred = [at for at in self.values if names[at] == ("rrp" if self.aemo else "value inc vat")]
         if len(self.values) > 1 and len({sheet.header[at] for at in self.values}) == 1:
@@ -70,9 +71,8 @@ class _Table:
         name = group.label if group.label and is_value and len(self.values) == 1 else full
         unit = find_unit(header)
         if is_value and not unit:
-            beside = value_columns.own_column(self.sheet, column, self.values, self._units) if self._units else None
-            stated = [value_columns.constant_unit(self.sheet, beside), group.unit]
-            stated = stated[::-1] if len(self._units) == 1 else stated
+            stated = [value_columns.constant_unit(self.sheet, self._units.get(column)), group.unit]
+            stated = stated[::-1] if self._has_one_unit_column else stated
             stated += [
                 find_unit(self.sheet.suffix(column)),
                 (_AEMO_UNITS if self.aemo else _AGILE_UNITS).get(words(header)),
@@ -93,7 +93,7 @@ class _Table:
         sheet = self.sheet
         stamps, lengths_s = self.clock.read(options, "dmy" if self.aemo else None)
         values = sheet.numbers(column, rows, options.decimal_mark)
-        if (status := value_columns.own_column(sheet, column, self.values, self._statuses)) is not None:
+        if (status := self._statuses.get(column)) is not None:
             value_columns.apply_status(sheet, status, rows, values)
         marks = "start" if self.states or lengths_s is not None else self.clock.marks
         if len(rows) == len(sheet.lines):

@@ -1,6 +1,7 @@
 """Which of a table's columns hold a series, and what the columns beside them say of each value."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -51,23 +52,20 @@ def is_aside(sheet: Sheet, column: int) -> bool:
     return bool(vocabulary.OTHER_QUANTITY.search(plain_words(name))) and not names_price(name)
 
 
-def own_column(sheet: Sheet, value: int, values: list[int], beside: list[int]) -> int | None:
-    """Which of the columns of units, or of statuses, speaks of `value`.
+def speakers(sheet: Sheet, values: list[int], beside: list[int]) -> dict[int, int]:
+    """For each value's column, which of the columns of units, or of statuses, speaks of it.
 
     It is the one that bears its name; else the only one; else the next on its right, before any other value.
     """
-
-    def bears_name(at: int, other: int) -> bool:
-        name = words(without_unit(sheet.header[other]))
-        return bool(name) and f" {name} " in f" {words(sheet.header[at])} "
-
-    if named := [at for at in beside if bears_name(at, value)]:
-        return named[0]
-    free = [at for at in beside if not any(bears_name(at, other) for other in values)]
-    if len(free) == 1:
-        return free[0]
-    until = next((other for other in values if other > value), len(sheet.header))
-    return next((at for at in free if value < at < until), free[0] if free and len(values) == 1 else None)
+    own_names = {at: f" {words(sheet.header[at])} " for at in beside}
+    names = {value: words(without_unit(sheet.header[value])) for value in values if beside}
+    found = {value: at for value, name in names.items() for at in beside[::-1] if name and f" {name} " in own_names[at]}
+    free = [at for at in beside if at not in found.values()]
+    for value, until in pairwise([*values, len(sheet.header)]):
+        fitting = free if len(free) == 1 or len(values) == 1 else [at for at in free if value < at < until]
+        if fitting:
+            found.setdefault(value, next((at for at in fitting if at > value), fitting[0]))
+    return found
 
 
 def constant_unit(sheet: Sheet, column: int | None) -> Unit | None:
