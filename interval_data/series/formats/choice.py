@@ -147,12 +147,13 @@ def _doubts(name: str, terms: Terms, channels: list[Channel]) -> list[str]:
 
 def _left_out(channels: list[Channel]) -> list[str]:
     """Energy that no known word describes may be a register too."""
-    kinds = {channel.unit and channel.unit.kind for channel in channels if channel.direction} - {None}
+    kinds = {channel.unit and channel.unit.kind for channel in channels if channel.direction}
     known = (vocabulary.TOTAL, vocabulary.NET, vocabulary.BESIDE_THE_METER)
     names = [
         c.name
         for c in channels
-        if not (c.direction or c.aside or flow_of(c.name)) and c.unit and c.unit.kind in kinds
+        if not (c.direction or c.aside or flow_of(c.name) or names_price(c.name))
+        if (c.unit.kind in kinds if c.unit else None in kinds or c.aliases)
         if not any(pattern.search(plain_words(c.name)) for pattern in known)
     ]
     if not names:
@@ -176,9 +177,9 @@ def _main_series(channels: list[Channel], quantity: Quantity | None, prefix: str
         return Choice(net, _left_out(channels))
     fitting = _fitting(channels, quantity)
     preferred = [c for c in (channels if quantity is None else fitting) if c.preferred]
-    # Energy beside the same in kW, or beside numbers that nothing explains.
+    # Energy beside the same in kW, or beside a column that nothing explains. Rows of another label are a register.
     energies = [c for c in fitting if c.unit and c.unit.kind == "energy"]
-    if len(energies) == 1 and any(flow_of(c.name) and c is not energies[0] for c in fitting):
+    if len(energies) == 1 and any((flow_of(c.name) or c.aliases) and c is not energies[0] for c in fitting):
         energies = []
     for candidates in (channels, preferred, fitting, energies):
         if len(candidates) == 1:

@@ -208,3 +208,15 @@ def test_a_price_in_a_currency_per_nothing_is_doubted(files):
 def test_prices_of_several_areas_in_one_column(files):
     files.write(table("Prices in EUR/MWh\nStart,Area,Spot", "{T},N1,{w}", "{T},N2,50"))
     assert files.day(of="price", column="N1").values == approx(np.multiply(DRAWN, 100))
+
+
+def test_rows_of_an_unknown_register_are_never_dropped_in_silence(files):
+    rows = ["{T},Import (kWh),{d}", "{T},Mystery,1"]
+    assert "'Mystery'" in files.write(table("Time,What,Value", *rows)).error()
+    day = files.write(table("Time,What,Value", *rows, "{T},Export (kWh),{f}")).day()
+    assert "leaves out 'Mystery'" in day.warnings[0]
+
+
+def test_labels_that_differ_only_in_their_spaces_are_one(files):
+    lines = table("Time,What,kWh", "{T},Grid import,{d}", "{T},Grid export,{f}")
+    assert files.write([*lines[:-1], lines[-1].replace("Grid ", "Grid\xa0")]).day().values == approx(NET)

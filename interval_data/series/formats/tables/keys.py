@@ -5,6 +5,7 @@ the same time would otherwise disagree. So "peak" and "off-peak" on rows that fo
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache, partial
@@ -67,14 +68,14 @@ def split_rows(sheet: Sheet, clock: list[int], values: list[int], texts: list[in
     names = names or [at for at in constant if at == channel_at or _is_telling(labels[at][0])][:1]
     stated = [*(at for at in units if at in keys), *names, *constant]
     columns = [at for at in dict.fromkeys([*meters, *names, *stated]) if at not in constant]
-    groups = []
+    groups: dict[tuple[str, str, Unit | None], list[Rows]] = defaultdict(list)
     for key, rows in sheet.groups(columns, MAX_CHANNELS // len(values) if len(values) < 12 else MAX_CHANNELS).items():
         cell = {at: re.sub(r'^="(.*)"$', r"\1", text) for at, text in zip(columns, key, strict=True)}
         cell |= {at: labels[at][0] for at in constant}
         unit = next(filter(None, (find_unit(cell[at]) for at in stated)), None)
-        meter, label = (" ".join(cell[at] for at in own).strip() for own in (meters, names))
-        groups.append(Group(meter, label, unit, rows))
-    return groups
+        meter, label = (" ".join(word for at in own for word in cell[at].split()) for own in (meters, names))
+        groups[meter, label, unit].append(rows)
+    return [Group(*key, own[0] if len(own) == 1 else np.sort(np.concatenate(own))) for key, own in groups.items()]
 
 
 def _may_be_key(name: str) -> bool:

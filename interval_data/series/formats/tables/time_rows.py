@@ -46,7 +46,7 @@ class _Table:
         numeric = (
             [names.index("state")] if self.states else [n for n in others if value_columns.holds_numbers(sheet, n)]
         )
-        if not numeric:
+        if not any(sheet.sample(at, 1) for at in numeric) and (not numeric or len(numeric) < len(others)):
             example = next((f", only text such as {cell!r:.40}" for at in others for cell in sheet.sample(at)), "")
             raise InputError(f"no column beside the dates holds plain numbers{example}")
         self.numeric = numeric
