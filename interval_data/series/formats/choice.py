@@ -197,6 +197,8 @@ def _fitting(channels: list[Channel], quantity: Quantity | None) -> list[Channel
     if quantity == "voltage":
         return [c for c in channels if c.unit and c.unit.name == "v"] or unknown
     powers = [c for c in channels if c.unit and c.unit.quantity == "power"]
+    if quantity is None and prices and all(c.unit and c.unit.name in ("MW", "MWh") for c in powers):
+        powers = []  # a market's volume, and no home's
     return powers + unknown or (prices if quantity is None else [])
 
 

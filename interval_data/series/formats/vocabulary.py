@@ -7,7 +7,7 @@ from interval_data.files.cells.rows import any_word
 
 # What flows. IMPORT and EXPORT pass the grid's meter; the other two may be measured anywhere.
 IMPORT = any_word(r"""
-    import(s|ed|ada|acion|ation)? from_(the_)?grid grid_(consumption|usage|use|supply|draw) purchased? bought
+    import(s|ed|ada|acion|ation)? from_(the_)?grid grid_(consumption|usage|use|supply|draw) purchas\w+ bought
     delivered(?!_to) (?<!to_)supplied (netz)?bezug(?!szeit)\w* vo[mn]_netz bezogen\w* afname offtake levering\w*
     geleverd van_(het_)?net soutir\w+ prelev\w+ preliev\w+ prelevement pobor pobran\w+ odber prejet\w+ kopt kob kjop
     osto uttag ^ae$
@@ -37,7 +37,7 @@ PART = any_word(r"""
 FILLER = any_word(r"""
     energy energie energia energija electric electricity elektriciteit strom stroom power active activ[ao] attiva
     real grid the in of to from interval period time total totaal gesamt value volume reading tariff? tarief rate
-    usage load delovna
+    usage load delovna registad[ao]
 """)
 TOTAL = any_word("total totaal gesamt sum summe totale")
 NET = any_word("net netto saldo balance")
@@ -59,7 +59,7 @@ CALENDAR = any_word(r"""
 """)
 IDENTITY = any_word(r"""
     id (?<!^)no nr \w*number \w*nummer serial code postcode zip account ean gsrn tyyppi type
-    ^(meter|mm|home|house|dataid|row)$
+    ^(meter|contador|mm|home|house|dataid|row)$
 """)
 # The connection comes before the device that meters it, which may be swapped.
 METER_NAMES = (

@@ -37,11 +37,8 @@ def tidy_intervals(readings: Readings, unit: Unit) -> Readings:
     if lengths_s is None:
         # An hourly column in a table of quarter hours is blank in between, and has no gaps.
         if 4 <= known.sum() <= (len(known) + 1) / 2:
-            steps_s = np.diff(np.sort(stamps.wall_s[known]))
-            if (
-                steps_s[steps_s > 0].min(initial=np.inf) > stamp_step_s(stamps.wall_s)
-                and usual_step_s(steps_s[steps_s > 0])[1]
-            ):
+            steps_s = np.diff(np.unique(stamps.wall_s[known]))
+            if len(steps_s) and steps_s.min() > stamp_step_s(stamps.wall_s) and usual_step_s(steps_s)[1]:
                 return readings.take(known)
     elif unit.kind != "price" and len(long := np.flatnonzero(lengths_s > max(2 * lengths_s.min(), 3 * _HOUR_S))):
         # A row of totals spans other rows.

@@ -220,3 +220,8 @@ def test_rows_of_an_unknown_register_are_never_dropped_in_silence(files):
 def test_labels_that_differ_only_in_their_spaces_are_one(files):
     lines = table("Time,What,kWh", "{T},Grid import,{d}", "{T},Grid export,{f}")
     assert files.write([*lines[:-1], lines[-1].replace("Grid ", "Grid\xa0")]).day().values == approx(NET)
+
+
+def test_values_that_all_share_one_stamp_are_refused(files):
+    files.write(["Start,kWh", *(f"2024-01-15 00:00,{n}" for n in range(4)), *table("", "{T},")])
+    assert "different values for the same time" in files.error()
