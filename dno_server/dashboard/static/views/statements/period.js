@@ -20,7 +20,9 @@ import {
   totalTiles,
 } from "./parts.js";
 
-const DAYS_A_PAGE = 10;
+const [DAYS_A_PAGE, KEPT_PER_WAIT, MOST_KEPT_MS] = [10, 30, 300000];
+let cached = null;
+
 const whole = (value) => number(value, 0);
 const given = (query) => Object.fromEntries(Object.entries(query).filter(([, value]) => value));
 const dayColumn = (home) => ({
@@ -79,8 +81,21 @@ function emptyNotice({ from, to }) {
   );
 }
 
+export function forgetPeriod() {
+  cached = null;
+}
+
+/** A year of a large street takes seconds, too long to wait on each return from a day. A quick answer soon expires. */
+async function periodOf(neighbourhood, { from, to }) {
+  const [key, began] = [JSON.stringify([neighbourhood.name, from, to]), Date.now()];
+  if (cached?.key === key && began < cached.until) return cached.period;
+  const period = await get(pathOf(neighbourhood, "statements"), given({ from, to }));
+  cached = { key, period, until: began + Math.min(KEPT_PER_WAIT * (Date.now() - began), MOST_KEPT_MS) };
+  return period;
+}
+
 export async function streetPeriod({ address, neighbourhood }) {
-  const period = await get(pathOf(neighbourhood, "statements"), given({ from: address.from, to: address.to }));
+  const period = await periodOf(neighbourhood, address);
   const { first, last, days, named } = period;
   if (!days.length) return { first, last, content: emptyNotice(address) };
   const suspects = new Set(named.map((each) => each.home));

@@ -8,7 +8,7 @@ import { box, field, html, notice, put, quiet } from "../../parts/dom.js";
 import { dayName } from "../../parts/format.js";
 import { dayStatement } from "./day.js";
 import { pageLink, placeOf } from "./parts.js";
-import { homePeriod, streetPeriod } from "./period.js";
+import { forgetPeriod, homePeriod, streetPeriod } from "./period.js";
 import { openUploadDialog } from "./upload.js";
 
 function periodForm(address, reload) {
@@ -36,7 +36,7 @@ function waysBack({ date, version, home }) {
 export function statementsView(situation) {
   const { address, neighbourhood } = situation;
   const page = address.date ? dayStatement : address.home ? homePeriod : streetPeriod;
-  const [body, exports, form] = [box("stack"), box("row"), periodForm(address, load)];
+  const [body, exports, form] = [box("stack"), box("row"), periodForm(address, reload)];
   let latestLoad = 0;
 
   async function load() {
@@ -53,6 +53,11 @@ export function statementsView(situation) {
     put(body, content);
   }
 
+  function reload() {
+    forgetPeriod();
+    load();
+  }
+
   load();
   const title = [address.date ? "Statement" : "Statements", address.home, address.date && dayName(address.date)];
   const heading = box(
@@ -60,7 +65,7 @@ export function statementsView(situation) {
     html("h1", {}, title.filter(Boolean).join(", ")),
     box("grow aside", quiet(waysBack(address))),
     exports,
-    html("button", { onclick: () => openUploadDialog(neighbourhood, load) }, "Load meter data"),
+    html("button", { onclick: () => openUploadDialog(neighbourhood, reload) }, "Load meter data"),
   );
   return { content: [heading, !address.date && form.element, body] };
 }
