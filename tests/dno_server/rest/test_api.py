@@ -99,7 +99,7 @@ def test_a_bad_start_names_its_cause(world, body, status, text):
 
 def test_without_a_token_foreign_hosts_and_origins_are_refused(five_homes, mosquitto, tmp_path, monkeypatch):
     monkeypatch.setattr("dno_server.rest.access.REQUESTS_PER_SECOND", 0)
-    monkeypatch.setattr("dno_server.rest.access.REQUEST_BURST", 5)
+    monkeypatch.setattr("dno_server.rest.access.REQUEST_BURST", 2)  # which the refused do not use up
     with served([five_homes], mosquitto.url, tmp_path / "db") as api:
         tried = [
             {},
