@@ -94,17 +94,16 @@ CHEATS = {
 
 
 def outcome(days):
-    """Each home's bill and rebate for the season, and the homes that are named at its end."""
+    """Each home's bill and rebate for the season, and the homes that were ever named."""
     statements = draw_statements(days)
     money = np.sum([[(line.bill, line.rebate) for line in each.homes] for each in statements], axis=0)
     assert min(line.rebate for each in statements for line in each.homes) > -0.01
-    return *money.T, {finding.home for finding in statements[-1].named}
+    return *money.T, {finding.home for each in statements for finding in each.named}
 
 
 def play(days, most_homes):
     brief = days[0].brief
-    bills, rebates, _ = outcome(days)
-    ever_named = set().union(*(outcome(days[:count])[2] for count in range(1, len(days) + 1)))
+    bills, rebates, ever_named = outcome(days)
     refused = sum(line.basis != "claim" for each in draw_statements(days) for line in each.homes)
     twice = np.sum([day.left_alone for day in days], axis=0) >= 2
     print(

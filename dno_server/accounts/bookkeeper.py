@@ -1,13 +1,14 @@
 """Issues a statement for each day that is over, and a new version whenever its facts or the named homes change.
 
-Findings come from the 28 days up to the newest statement, and hold for all of those days. So naming a home takes
-back what its claims earned in that time, and clearing it gives back its rebates. Older days keep what they had.
+A finding holds for all the 28 days that it rests on. So naming a home takes back what its claims earned in that
+time, and a correction that clears it gives back its rebates.
 """
 
 import datetime as dt
 import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,8 @@ import numpy as np
 from dno_server.neighbourhood import Neighbourhood
 from dno_server.settlement.evidence import evidence_of
 from dno_server.settlement.facts import Facts
-from dno_server.settlement.scrutiny import WINDOW_DAYS, Finding, findings
+from dno_server.settlement.period import IssuedLine
+from dno_server.settlement.scrutiny import WINDOW_DAYS, Finding, findings_by_date
 from dno_server.settlement.statement import draw_statement
 from dno_server.storage.archive import Archive
 from dno_server.storage.books import Books
@@ -25,7 +27,12 @@ from interval_data.problems import InputError
 log = logging.getLogger(__name__)
 # For the homes' claims to come in.
 _GRACE = dt.timedelta(minutes=5)
+_NEVER_NEGOTIATED = dt.timedelta(3)
 _WINDOW = dt.timedelta(WINDOW_DAYS - 1)
+
+
+class _Overtaken(Exception):
+    """Another server or a command has issued that version, perhaps from older facts."""
 
 
 class Bookkeeper:
@@ -51,48 +58,57 @@ class Bookkeeper:
     def settle(self, now: dt.datetime) -> list[dt.date]:
         """Gives the days that got a new version."""
         with self._turn:
-            # Read before the facts, so that whatever changes meanwhile is left for the next time.
-            marks, recent = self.books.marks(), now.date() - _WINDOW
-            first = min([recent, *marks, *[newest - _WINDOW for newest in [self.books.newest_date()] if newest]])
-            issued = {day.date: day for day in self.books.days(first)}
-            rows = self.ended(first, now.date(), now - _GRACE)
-            due = {
-                date
-                for date, row in rows.items()
-                if date in marks or (date not in issued and date >= recent and self._was_lived(row))
-            }
-            if not (days := due | issued.keys()):
-                return []
-            window = max(days) - _WINDOW
-            is_whole = all(
-                _homes(issued[date].named) == _homes(issued[max(issued)].named) for date in issued if date >= window
-            )
-            if not due and is_whole:
-                return []
-            named = self._findings({date: rows[date] for date in due if date >= window}, window, max(days))
-            due |= {date for date, day in issued.items() if date >= window and _homes(day.named) != _homes(named)}
-            done = []
-            for date in sorted(due & rows.keys()):
-                before = issued.get(date)
-                own = named if date >= window else before.named if before else []
-                if self._issue(rows[date], before.version + 1 if before else 1, own, now):
-                    done.append(date)
-                    self.books.unmark(date, marks.get(date, ""))
-            return done
+            while True:
+                with suppress(_Overtaken):
+                    return self._settle(now)
 
-    def _findings(self, due: dict[dt.date, NegotiationRow], first: dt.date, last: dt.date) -> list[Finding]:
-        evidence = self.books.evidence(first, last)
-        evidence |= {date: evidence_of(self._facts(row)) for date, row in due.items() if self._was_lived(row)}
-        return findings(evidence[date] for date in sorted(evidence))
+    def _settle(self, now: dt.datetime) -> list[dt.date]:
+        # Read before the facts, so that whatever changes meanwhile is left for the next time.
+        marks, recent = self.books.marks(), now.date() - _WINDOW
+        first = min([recent, *marks]) - _WINDOW
+        issued = {day.date: day for day in self.books.days(first)}
+        rows = self.ended(first, now.date(), now - _GRACE)
+        due = {
+            date
+            for date, row in rows.items()
+            if date in marks or (date not in issued and date >= recent and self._was_lived(row))
+        }
+        done = self._reissue(due, issued, rows, now) if due else []
+        for date, mark in marks.items():  # last, so that an interrupted run is done again
+            if date in due or date < now.date() - _NEVER_NEGOTIATED:
+                self.books.unmark(date, mark)
+        return done
 
-    def _issue(self, row: NegotiationRow, version: int, named: Sequence[Finding], now: dt.datetime) -> bool:
+    def _reissue(
+        self,
+        due: set[dt.date],
+        issued: Mapping[dt.date, IssuedLine],
+        rows: Mapping[dt.date, NegotiationRow],
+        now: dt.datetime,
+    ) -> list[dt.date]:
+        """Those that are due, and the others whose findings that changes."""
+        evidence = self.books.evidence(min(due) - 2 * _WINDOW, dt.date.max)
+        evidence |= {date: evidence_of(self._facts(rows[date])) for date in due if self._was_lived(rows[date])}
+        findings_on, done = findings_by_date(evidence), []
+        for date in sorted(date for date in (due | issued.keys()) & rows.keys() if date >= min(due) - _WINDOW):
+            before, named = issued.get(date), findings_on(date)
+            is_stale = date in due or (before and _homes(before.named) != _homes(named))
+            if is_stale and self._issue(rows[date], before.version if before else 0, named, now):
+                done.append(date)
+        return done
+
+    def _issue(self, row: NegotiationRow, after_version: int, named: Sequence[Finding], now: dt.datetime) -> bool:
         evidence = evidence_of(facts := self._facts(row))
-        statement = draw_statement(facts, evidence, named)
-        kept = evidence if self._was_lived(row) else {}  # nobody could follow a study
-        if not self.books.issue(statement, version, row.id, kept, now.timestamp()):
+        statement, before = draw_statement(facts, evidence, named), self.books.statement(row.date)
+        if before and all(getattr(before, key) == getattr(statement, key) for key in ("homes", "metered_kw")):
             return False
+        kept = evidence if self._was_lived(row) else {}  # nobody could follow a study
+        if not self.books.issue(statement, after_version + 1, row.id, kept, now.timestamp()):
+            raise _Overtaken
         state = "provisional" if statement.provisional else "on the meter"
-        log.info("%s: issued version %d of the statement for %s, %s", row.neighbourhood, version, row.date, state)
+        log.info(
+            "%s: issued version %d of the statement for %s, %s", row.neighbourhood, after_version + 1, row.date, state
+        )
         return True
 
     def _facts(self, row: NegotiationRow) -> Facts:

@@ -11,6 +11,8 @@ from protocol.tariff import Tariff
 _LOSS_SHARE = 0.2
 _DAYTIME = range(5, 21)
 _SUNNY_HOURS, _UNSEEN_PV_KWH = 8, 5
+# Of the turnover: forecasts miss, and a battery that spares itself buys dearer.
+_DEARER_SHARE = 0.25
 _PEAK_MINUTES = 120
 _LEAST_NOISE_KW = 0.05
 _DELIVERED_SHARE, _STANDARD_ERRORS = 0.2, 6
@@ -66,7 +68,7 @@ class Evidence(BaseModel):
     left_alone: bool
     is_metered: bool
     is_refused: bool
-    """The claim is beyond what the home's connection or any battery of its size could do."""
+    """The claim is beyond the home's connection or battery, or far dearer than a cheapest plan could be."""
     missing_kwh: float
     """How much less energy the claim has than the meter."""
     explained: Explained
@@ -95,10 +97,15 @@ def evidence_of(facts: Facts) -> dict[str, Evidence]:
         explained = _explained(tariff, metered_kw, alone_kw, most_pv_kw)
         least_kwh, most_kwh = explained.leaves_kwh(missing_kwh)
         is_explained = max(least_kwh, -most_kwh) <= connection.battery_kwh
+        turnover = np.abs(tariff.price_for(metered_kw) * metered_kw).sum() * tariff.slot_hours
+        # Alone, the home could have done just what it did, but for what its battery held.
+        dearer = tariff.bill(alone_kw) - tariff.bill(metered_kw)
+        most_dearer = _DEARER_SHARE * turnover + np.abs(tariff.import_price).max() * (max(-missing_kwh, 0) + 1)
+        is_possible = dearer <= most_dearer and np.abs(alone_kw).max() <= max(connection.max_kw, *np.abs(metered_kw))
         found[home] = Evidence(
             left_alone=facts.left_alone[h],
             is_metered=facts.is_metered[h],
-            is_refused=not is_explained or np.abs(facts.shifted_kw[h]).max() > 2 * connection.max_kw,
+            is_refused=not (is_explained and is_possible),
             missing_kwh=missing_kwh,
             explained=explained,
             export_kw=max(-metered_kw.min(), connection.pv_kw or 0),
@@ -106,7 +113,7 @@ def evidence_of(facts: Facts) -> dict[str, Evidence]:
             delivery=_delivery(facts.agreed_kw[h] - facts.uncoordinated_kw[h], metered_kw - facts.uncoordinated_kw[h]),
             claimed=_shape(tariff, alone_kw),
             metered=_shape(tariff, metered_kw),
-            turnover=np.abs(tariff.price_for(metered_kw) * metered_kw).sum() * tariff.slot_hours,
+            turnover=turnover,
         )
     return found
 

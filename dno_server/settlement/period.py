@@ -44,7 +44,7 @@ class Period(Totals):
     first: dt.date
     last: dt.date
     provisional: bool = Field(description="Some day is.")
-    named: list[Finding] = Field(description="As of the last day with a statement.")
+    named: list[Finding] = Field(description="On any of its days, with the latest evidence.")
     days: list[IssuedLine] = Field(description="A day that was not negotiated, or is not over, has none.")
     homes: list[HomeTotal]
 
@@ -72,7 +72,7 @@ def period_of(first: dt.date, last: dt.date, days: Sequence[IssuedLine], lines: 
         first=first,
         last=last,
         provisional=any(day.provisional for day in days),
-        named=days[-1].named if days else [],
+        named=list({(each.home, each.kind): each for day in days for each in day.named}.values()),
         days=list(days),
         homes=homes,
     )

@@ -9,8 +9,10 @@
 A wrong name costs an honest home its rebates, so each test leaves a wide berth.
 """
 
+import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -67,6 +69,23 @@ _MEASURES = (
 )
 
 
+def findings_by_date(evidence: Mapping[dt.date, Mapping[str, Evidence]]) -> Callable[[dt.date], list[Finding]]:
+    """Those of any 28 days that hold a date. So honest days that follow cannot water a lie down."""
+    window = dt.timedelta(WINDOW_DAYS - 1)
+    metered = [date for date, day in evidence.items() if any(each.is_metered for each in day.values())]
+    newest = max(metered, default=dt.date.min)
+
+    @cache
+    def until(last: dt.date) -> list[Finding]:
+        return findings(evidence[date] for date in sorted(metered) if last - window <= date <= last)
+
+    def on(date: dt.date) -> list[Finding]:
+        ends = [date + dt.timedelta(n) for n in range(max(min((newest - date).days + 1, WINDOW_DAYS), 1))]
+        return list({(each.home, each.kind): each for end in ends for each in until(end)}.values())
+
+    return on
+
+
 def findings(days: Iterable[Mapping[str, Evidence]]) -> list[Finding]:
     """`days` are oldest first. Only what the operator's own meter shows counts."""
     by_home: dict[str, list[Evidence]] = {}
@@ -85,7 +104,7 @@ def findings(days: Iterable[Mapping[str, Evidence]]) -> list[Finding]:
 def _energy(days: Sequence[Evidence]) -> Iterator[tuple[Kind, str]]:
     refused = sum(day.is_refused for day in days)
     if refused >= max(_LEAST_DAYS, len(days) / 4):
-        yield "energy", f"its claim did not match the meter's energy on {refused} of {len(days)} days"
+        yield "energy", f"its claim could not be true, by the meter, on {refused} of {len(days)} days"
         return
     gross_kwh = [(day.claimed.gross_kwh, day.metered.gross_kwh) for day in days if not day.left_alone]
     claimed_kwh, metered_kwh = np.sum([(0, 0), *gross_kwh], axis=0)

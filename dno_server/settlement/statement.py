@@ -10,7 +10,7 @@ from dno_server.settings import Scheme
 from dno_server.settlement.bills import settle
 from dno_server.settlement.evidence import Evidence, evidence_of
 from dno_server.settlement.facts import Facts
-from dno_server.settlement.scrutiny import WINDOW_DAYS, Finding, findings
+from dno_server.settlement.scrutiny import Finding, findings_by_date
 from protocol.tariff import Basis
 
 # Nothing can check wear, so a kWh that was moved counts for at most this share of the mean import price.
@@ -145,12 +145,10 @@ def draw_statement(facts: Facts, evidence: Mapping[str, Evidence], named: Sequen
 
 
 def draw_statements(days: Sequence[Facts]) -> list[DayStatement]:
-    """Of consecutive days, as they stand once the last is settled."""
-    evidence = [evidence_of(facts) for facts in days]
-    return [
-        draw_statement(facts, evidence[n], findings(evidence[: n + WINDOW_DAYS][-WINDOW_DAYS:]))
-        for n, facts in enumerate(days)
-    ]
+    """As they stand once the last is settled."""
+    evidence = {facts.brief.day.date: evidence_of(facts) for facts in days}
+    findings_on = findings_by_date(evidence)
+    return [draw_statement(facts, evidence[date := facts.brief.day.date], findings_on(date)) for facts in days]
 
 
 def _basis(evidence: Evidence | None, is_named: bool, has_claim: bool) -> Basis:

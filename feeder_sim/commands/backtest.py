@@ -60,7 +60,7 @@ def _print_settlement(statements: list[DayStatement]) -> None:
     )
     print(f"\nSettled on the meter, the homes pay {bills:z.0f}, against {alone_bills:z.0f} alone.")
     print(f"Their rebates total {rebates:z.0f}, and the operator's margin is {margin:z.0f}.")
-    for finding in statements[-1].named:
+    for finding in {(each.home, each.kind): each for day in statements for each in day.named}.values():
         print(f"Named: {finding.home}: {finding.evidence}.")
 
 

@@ -14,7 +14,7 @@ _CENTS = 0.05
 # A clamp on a cable is no billing meter.
 _METER_SHARE, _METER_KWH = 0.05, 0.5
 _NO_SHARE = {
-    "claim_refused": "the operator refused the claim, whose energy did not match the meter's",
+    "claim_refused": "the operator refused the claim, which does not fit its meter",
     "not_delivered": "the operator's meter shows that the commit was not followed; check that the devices obey",
     "named": "the operator finds this home's claims out of line; ask it for the evidence",
 }

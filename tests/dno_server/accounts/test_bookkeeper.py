@@ -135,8 +135,39 @@ def test_naming_a_home_takes_back_what_it_gained_and_clearing_it_gives_back_its_
         lines = office.lines(date)
         assert (lines["a"].basis, lines["a"].bill) == ("named", pytest.approx(25 * 26)) and lines["b"].rebate > 1
     office.negotiate(later := DATE + 29 * DAY, result)
-    assert office.settle() == [dates[2], later]
-    assert [office.lines(date)["a"].basis for date in dates] == ["named", "named", "claim"]
+    assert office.load(by_meter(true_kw, later)).issued_days == [later]
+    assert [office.lines(date)["a"].basis for date in (*dates, later)] == ["named"] * 3 + ["commit"]
+    for date in dates:  # the meter was wrong, and it did export in the afternoon
+        office.load(by_meter({"a": true_kw["a"] - 3.0 * (np.arange(24) >= 12)}, date))
+    assert [office.lines(date)["a"].basis for date in dates] == ["claim"] * 3
+
+
+def test_meter_data_that_comes_months_late_is_scrutinised_all_the_same(office):
+    result, dates = office.negotiate(DATE), [DATE + n * DAY for n in range(3)]
+    for date in dates:
+        date == DATE or office.negotiate(date, result)
+        office.claim(date, "a", agreed(result)["a"], np.zeros(24))
+    office.claim(DATE - DAY, "a", np.ones(24), np.ones(24))  # a day that was never negotiated
+    office.settle()
+    office.negotiate(DATE + 90 * DAY, result)
+    office.load(nem12({METERS[home]: dict.fromkeys(dates, kw) for home, kw in agreed(result).items()}))
+    assert [office.lines(date)["a"].basis for date in (*dates, DATE + 90 * DAY)] == ["named"] * 3 + ["commit"]
+    assert office.books.marks() == {}
+
+
+def test_a_settler_that_is_overtaken_starts_again_and_repeats_no_version(office):
+    result, other = office.negotiate(DATE), Office(office.folder, office.database.engine.url)
+    other.now, issue = office.now, office.books.issue
+
+    def after_the_other(*arguments):
+        office.books.issue = issue
+        other.load(by_meter(agreed(result)))
+        return issue(*arguments)
+
+    office.books.issue = after_the_other
+    assert office.settle() == []
+    assert (office.books.statement(DATE).version, office.books.statement(DATE).provisional) == (1, False)
+    other.database.close()
 
 
 def test_a_study_is_settled_only_on_meter_data_and_is_held_against_nobody(office):

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from benchmarks import cheats
+from dno_server.settlement.evidence import evidence_of
 from dno_server.settlement.facts import Facts
+from dno_server.settlement.scrutiny import findings
 from dno_server.settlement.statement import draw_statements
 from feeder_sim.folder import load_street
 from hems_agent.devices.battery import Battery
@@ -40,7 +42,7 @@ def line_of_a(*args, **more):
     return statement_with(*args, **more).homes[0]
 
 
-@pytest.mark.parametrize("shift_kw", [2.5, -1, 500 * (-1) ** HOURS])
+@pytest.mark.parametrize("shift_kw", [2.5, -1, 500 * (-1) ** HOURS, 3 * (-1) ** HOURS])
 def test_a_claim_that_the_meter_cannot_explain_earns_nothing(day, shift_kw):
     line = line_of_a(day, shift_kw=shift_kw)
     assert (line.basis, line.credit, line.bill) == ("claim_refused", 0, pytest.approx(25 * 26))
@@ -59,7 +61,7 @@ def test_curtailment_explains_little_once_a_week_has_shown_no_export(day):
     no_pv = [home.model_copy(update={"pv_kw": 0, "battery_kwh": 1}) for home in day.brief.layout.homes]
     known = day.brief.model_copy(update={"layout": day.brief.layout.model_copy(update={"homes": no_pv})})
     assert draw_statements([replace(lying, brief=known)])[0].homes[0].basis == "claim_refused"
-    assert [[each.kind for each in draw_statements([lying] * count)[0].named] for count in (6, 7)] == [[], ["energy"]]
+    assert [[each.kind for each in findings([evidence_of(lying)] * count)] for count in (6, 7)] == [[], ["energy"]]
 
 
 def test_a_home_that_keeps_to_its_own_plan_gets_no_share_whatever_it_claims(day):

@@ -12,7 +12,8 @@ const BASES = {
   claim_refused: [
     "bad",
     "Claim refused",
-    "Its claim differs from the meter by more than its battery, its connection and curtailment can explain. " +
+    "Its claim differs from the meter by more than its battery, its connection and curtailment can explain, " +
+      "or it is far dearer than a home's own plan would be. " +
       "If it has a battery, check its battery_kwh in operator.toml.",
   ],
   not_delivered: [

@@ -101,7 +101,7 @@ export async function streetPeriod({ address, neighbourhood }) {
   const suspects = new Set(named.map((each) => each.home));
   const homes = period.homes.map((home) => ({ ...home, isNamed: suspects.has(home.home) }));
   homes.sort((a, b) => b.isNamed - a.isNamed);
-  const when = `as of ${dayName(days.at(-1).date)}`;
+  const when = "in this period";
   const content = [
     tiles(totalTiles(period), stateTile(days), !named.length && tile("Who is named?", "Nobody", "On the days metered so far", "good")),
     namedNotice(named, when),
