@@ -1,5 +1,6 @@
 """What a release offered or stored keeps working. The files here are synthetic, and are never edited."""
 
+import datetime as dt
 import json
 import shutil
 import sqlite3
@@ -9,10 +10,14 @@ from pathlib import Path
 import pytest
 
 from dno_server.storage.archive import Archive
+from dno_server.storage.books import Books
 from dno_server.storage.database import Database
 from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
 from tests.released.surface import surface
+from tests.support.folders import DATE
+from tests.support.office import Office
+from tests.support.streets import write_street
 
 HERE = Path(__file__).parent
 FORMATS = pytest.mark.parametrize("folder", sorted(HERE.glob("format-*")), ids=lambda folder: folder.name)
@@ -92,3 +97,46 @@ def test_a_released_journal_and_pv_forecast_open_whole(tmp_path):
         assert_holds(opened.model_dump(mode="json"), json.loads((state.folder / name).read_text()))
     assert journal.progress_of(("appliances", "dryer")) and any(journal.load.measured)
     assert state.schedules[date].revised_kw
+
+
+def test_released_statements_and_accounts_open_whole(tmp_path):
+    stored = restored(HERE / "format-3", tmp_path / "db")
+    books = Books(database := Database(str(tmp_path / "db")), "street")
+    for day, home in zip(stored["statements"], stored["home_statements"], strict=True):
+        opened = books.statement(DATE, day["version"]).model_dump(mode="json")
+        assert_holds(
+            opened, json.loads(day["statement"]) | {"homes": [json.loads(home["line"]) | json.loads(home["slots"])]}
+        )
+    assert_holds(books.evidence(DATE, DATE)[DATE]["a"].model_dump(mode="json"), json.loads(home["evidence"]))
+    assert_holds(books.claims(DATE)["a"].model_dump(mode="json"), json.loads(stored["claims"][0]["claim"]))
+    assert books.meter_kw(DATE)["a"][3] == pytest.approx(opened["homes"][0]["metered_kw"][3] + 0.5) and books.marks()
+    database.close()
+    state = AgentState(shutil.copytree(HERE / "format-3/agent", tmp_path / "agent"))
+    alone = AgentState(state.folder / "alone")
+    files = {"accounts": state.accounts, "journals": state.journals, "alone/journals": alone.journals}
+    for name, kept in (
+        *((f"{folder}/{DATE}", each[DATE]) for folder, each in files.items()),
+        ("recorded", state.recorded),
+    ):
+        assert_holds(kept.model_dump(mode="json"), json.loads((state.folder / f"{name}.json").read_text()))
+    assert state.accounts[DATE].differences() == []
+
+
+@FORMATS
+def test_a_released_databases_days_can_be_settled_on_the_meter(folder, tmp_path):
+    _, brief, result = restored(folder, tmp_path / "db")["documents"][0]
+    calendar, homes = json.loads(brief)["calendar"], json.loads(result)["homes"]
+    street = write_street(
+        tmp_path / "street",
+        {home: {} for home in homes},
+        name=json.loads(brief)["neighbourhood"],
+        time_zone=calendar["time_zone"],
+    )
+    office = Office(street, tmp_path / "db")
+    office.now = office.neighbourhood.day(date := dt.date.fromisoformat(calendar["date"])).end + dt.timedelta(400)
+    rows = zip(office.neighbourhood.day(date).labels, *(own["agreed_kw"] for own in homes.values()), strict=True)
+    assert office.load("\n".join(",".join(map(str, row)) for row in [["start", *homes], *rows])).issued_days == [date]
+    for name, line in office.lines(date).items():
+        assert line.metered_kw == pytest.approx(homes[name]["agreed_kw"]) and not line.provisional
+        assert line.estimated_bill == homes[name]["bill"] and line.rebate > -1e-4
+    office.database.close()

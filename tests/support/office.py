@@ -46,7 +46,8 @@ def nem12(net_kw):
 class Office:
     def __init__(self, folder, url):
         self.folder, self.database, self.results = folder, Database(str(url)), {}
-        self.neighbourhood, self.books = Neighbourhood.load(folder / "operator.toml"), Books(self.database, "street")
+        self.neighbourhood = Neighbourhood.load(folder / "operator.toml")
+        self.books = Books(self.database, self.neighbourhood.settings.name)
         self.bookkeeper = Bookkeeper(self.neighbourhood, Archive(self.database), self.books)
         self.now = dt.datetime(2026, 1, 1, tzinfo=dt.UTC)
         self._ledger = Ledger(self.database, "test", lambda: self.now.timestamp())
