@@ -10,7 +10,7 @@ import numpy as np
 
 from hems_agent.devices.device import DayFacts, Device, PvClaim, Turn
 from hems_agent.devices.jobs.entities import Run, begun_run, job_entities
-from hems_agent.devices.jobs.job import GRACE_S, Job, soonest_slot
+from hems_agent.devices.jobs.job import GRACE_S, OVERRUN_S, Job, soonest_slot
 from hems_agent.devices.jobs.settings import ApplianceSettings, JobKeys
 from hems_agent.home_assistant.entity import Entity, Present
 from hems_agent.live.moment import Moment, Progress
@@ -124,9 +124,11 @@ class Appliance(Job):
         """A start that was missed waits for the next plan, unless this is its last chance to end inside its window."""
         if progress or not control[planned := int(control.argmax())] or planned > moment.slot:
             return False
-        at_s, window_ends_s = max(moment.at_s, free_at_s), moment.start_of(self.latest_start + len(self.cycle_kw))
-        is_last_chance = self.latest_start <= moment.slot and at_s + 60 * self.minutes <= window_ends_s
-        if at_s - moment.start_of(planned) > GRACE_S and not is_last_chance:
+        at_s, start = max(moment.at_s, free_at_s), min(moment.slot, self.latest_start)
+        if at_s - moment.start_of(planned) > GRACE_S and start < self.latest_start:
+            return False
+        overrun_s = at_s + 60 * self.minutes - moment.start_of(start + len(self.cycle_kw))
+        if overrun_s >= OVERRUN_S and start + 1 not in self.starts:
             return False
         progress.update(starts_at_s=at_s, ends_at_s=at_s + 60 * self.minutes)
         return True

@@ -14,7 +14,7 @@ import numpy as np
 
 from hems_agent.devices.device import DayFacts, Device, Turn
 from hems_agent.devices.jobs.entities import Run, begun_run, job_entities
-from hems_agent.devices.jobs.job import GRACE_S, Job, soonest_slot
+from hems_agent.devices.jobs.job import GRACE_S, OVERRUN_S, Job, soonest_slot
 from hems_agent.devices.jobs.settings import ApplianceSettings, JobKeys
 from hems_agent.home_assistant.entity import Entity, Present
 from hems_agent.live.moment import Moment, Progress
@@ -190,6 +190,8 @@ class Interruptible(Job):
         if not left_minutes or at_s - moment.start_of(moment.slot) > GRACE_S:
             return False
         minutes = min(left_minutes, self.slot_minutes)
+        if not self.allowed[moment.slot + 1 : moment.slot + 2].any():  # its window closes
+            minutes = min(minutes, self.slot_minutes - (at_s - moment.start_of(moment.slot)) // OVERRUN_S)
         if progress.get("ends_at_s") == at_s:
             progress["run_so_far_minutes"] += progress["minutes"]
         else:

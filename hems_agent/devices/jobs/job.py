@@ -14,6 +14,8 @@ from interval_data.arrays import Floats
 
 GRACE_S = 240
 """A run that starts this late, after a restart say, still counts as on time."""
+OVERRUN_S = 60
+"""But it must end less than this after its window. No start is quite on the second."""
 
 
 @dataclass(frozen=True)

@@ -128,3 +128,20 @@ def test_an_interruptible_job_gets_its_minutes_and_no_more_on_a_clock_that_jumps
     one.set_clock(-jump_h * 60 * MINUTE)
     one.live(12, step=FIVE)
     assert sum(end_h - start_h for start_h, end_h in one.runs_h("tank")) == pytest.approx(200 / 60, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("keys", "window", "runs_h"),
+    [
+        ("", "02:00-04:00", []),
+        ("", "02:00-05:00", [(2.05, 4.05)]),
+        ("interruptible = true", "02:00-04:00", [(2.05, 4)]),
+    ],
+)
+def test_a_start_that_is_a_little_late_does_not_overrun_the_window(tmp_path, keys, window, runs_h):
+    one = OneHome(tmp_path, job("dryer", 2, 120, window) + keys)
+    one.live(1.5, step=6 * FIVE)
+    one.live(2.04, is_up=False, step=3 * MINUTE)
+    one.home.restart()
+    one.live(4.5, step=3 * MINUTE)
+    assert one.runs_h() == runs_h and ("dryer" in one.warnings) == window.endswith("04:00")
