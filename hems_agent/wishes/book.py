@@ -1,7 +1,8 @@
 """Keeps the household's wishes in `wishes.json`, and hands each to one day.
 
 A wish waits until a day is next planned. It is then entered under that day, and holds if the day is
-planned again. An entry never changes, so that a restart in mid-negotiation rebuilds the same household.
+planned again. But a day that is being lived takes no new wish when it is negotiated again: that was
+meant for the next. An entry never changes, so that a restart in mid-negotiation rebuilds the same household.
 """
 
 import datetime as dt
@@ -87,14 +88,17 @@ class WishBook:
             known = self._entry_in_force(day.date, state)
         else:
             known = self._entry(day.date, negotiation) if negotiation else None
-        entry = known or self._new_entry(day, negotiation, settings.battery, state)
+        is_lived = negotiation and day.date in state.journals and self._newest_first(day.date)
+        taken = Wishes(reading=self.waiting.reading) if is_lived else self.waiting
+        entry = known or self._new_entry(day, negotiation, taken, settings.battery, state)
         recorded = state.recorded if settings.home_assistant else None
         hindsight = Hindsight(state.journals.values(), state.pv_forecast, self._files_end_at_the_day, recorded)
         home = build_household(
             settings, day, config.parent, problems, hindsight=hindsight, wishes=entry.wishes, start_soc=entry.start_soc
         )
         if not known:
-            self._keep(_Pages(entries=[*self._pages.entries, entry][-KEPT_ENTRIES:]))
+            left = self.waiting.model_copy(update={"reading": None}) if is_lived else Wishes()
+            self._keep(_Pages(waiting=left, entries=[*self._pages.entries, entry][-KEPT_ENTRIES:]))
         return home
 
     def _entry(self, date: dt.date, negotiation: str | None) -> _Entry | None:
@@ -111,10 +115,10 @@ class WishBook:
         return [entry for entry in reversed(self._pages.entries) if entry.date == date]
 
     def _new_entry(
-        self, day: Day, negotiation: str | None, battery: BatterySettings | None, state: AgentState
+        self, day: Day, negotiation: str | None, taken: Wishes, battery: BatterySettings | None, state: AgentState
     ) -> _Entry:
         earlier = self._newest_first(day.date)
-        wishes = earlier[0].wishes.updated(self.waiting) if earlier else self.waiting
+        wishes = earlier[0].wishes.updated(taken) if earlier else taken
         start_soc = None
         if battery and (known := wishes.reading or self._charge_on_day_before(day, battery, state)):
             start_soc = soc_at(day.start, known, state.schedules.values(), battery)

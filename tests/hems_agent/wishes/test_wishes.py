@@ -7,6 +7,7 @@ from hems_agent.devices.appliance import Appliance
 from hems_agent.devices.battery import Battery
 from hems_agent.devices.vehicle import Vehicle
 from hems_agent.planner.exact import plan_alone
+from hems_agent.state.journal import Journal
 from hems_agent.state.schedule import Schedule
 from hems_agent.state.store import AgentState
 from hems_agent.wishes.book import WishBook
@@ -57,6 +58,14 @@ def test_a_wish_holds_for_one_day_however_often_it_is_negotiated(home):
     home.wish(skip={"dryer": False})
     assert asked(home.on(DAY, "c")) == ([], 9)
     assert asked(home.on(DAY, "d")) == (["dryer"], 9)
+
+
+def test_a_wish_waits_for_tomorrow_while_a_day_under_way_is_negotiated_again(home):
+    names, usual_kwh = asked(today := home.on(DAY, "first"))
+    AgentState(home.folder).keep_journal(Journal.blank(DAY))
+    home.wish(skip={names[0]: True}, need_kwh={today.of(Vehicle)[0].name: 1})
+    assert asked(home.on(DAY, "again")) == (names, usual_kwh)
+    assert asked(home.on(DAY.shifted(1), "next")) == (names[1:], 1)
 
 
 def test_a_need_beyond_the_window_gets_all_that_it_holds(home):
