@@ -288,6 +288,15 @@ class Battery(Device):
             levels_kwh.append(min(max(levels_kwh[-1] + step_kwh, low_kwh), high_kwh))
         return np.clip(self._power_for(np.diff(levels_kwh) / hours), least_kw, most_kw)
 
+    def eased(self, control: Floats, excess_kw: Floats, home: Household, warnings: list[str]) -> Floats:
+        least_kw = np.minimum(self._least_kw(home), control) if home.shields_vehicles else -np.inf
+        without_aim = replace(self, min_kwh=np.minimum(self.min_kwh, self.ratings.min_soc * self.ratings.capacity_kwh))
+        power_kw = without_aim.fitted(np.maximum(control - excess_kw, least_kw), home)
+        short_kwh = self.min_kwh[-1] - self.energy_kwh(power_kw, home.slot_hours)[-1]
+        if short_kwh > _SURPRISE_SOC * self.ratings.capacity_kwh:
+            warnings.append("battery.final_soc gives way to max_import_kw")
+        return power_kw
+
     def _least_kw(self, home: Household) -> Floats:
         """Whatever the other devices do."""
         least_kw, is_free = -self._most_given_kw(home), self.ratings.may_export and not home.shields_vehicles

@@ -179,6 +179,10 @@ class Device(ABC):
     def fitted(self, control: Floats, home: Household) -> Floats:
         """The nearest control that it can carry out."""
 
+    def eased(self, control: Floats, excess_kw: Floats, home: Household, warnings: list[str]) -> Floats:
+        """With up to this much less drawn for the import cap's sake, though it then falls short of its aim."""
+        return control
+
     def taken_out_of(self, load: PastDays, warnings: list[str]) -> PastDays:
         """A meter's history without this device, where it can be told apart, so that it does not count twice."""
         return load

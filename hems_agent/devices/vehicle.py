@@ -234,6 +234,13 @@ class Vehicle(Device):
         ways_kw = charging.ways_to_charge(points_kw, distance(points_kw), home.shares, total, self.min_kw, near_kw)
         return min([*ways_kw, charging.at_once(self.max_kw, home.shares, total)], key=lambda kw: distance(kw).sum())
 
+    def eased(self, control: Floats, excess_kw: Floats, home: Household, warnings: list[str]) -> Floats:
+        power_kw = control - excess_kw
+        power_kw[(excess_kw > 0) & (power_kw < self.min_kw)] = 0
+        if (control - power_kw) @ home.slot_hours > _SURPRISE_KWH:
+            warnings.append(f"{self.name} cannot get all that it needs within max_import_kw")
+        return power_kw
+
     def taken_out_of(self, load: PastDays, warnings: list[str]) -> PastDays:
         """A charge shows as nearly the charger's power on top of the day's usual load, inside the window."""
         if not load or (charger_kw := self.usual_kw.max()) < _LEAST_RECOGNISED_KW:

@@ -13,6 +13,7 @@ from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.exact import plan_alone
 from hems_agent.planner.household import Controls, Household, Plan
 from hems_agent.planner.order import in_order, put_in_order
+from hems_agent.planner.site import SLACK
 from hems_agent.planner.step import Stepper
 from hems_agent.state.journal import Journal, key_of
 from interval_data.arrays import Floats
@@ -25,6 +26,8 @@ class Rest:
     def __init__(self, whole: Household, journal: Journal, moment: Moment, load_kw: Floats, pv_kw: Floats) -> None:
         self.moment, slot = moment, moment.slot
         self.warnings: list[str] = []
+        self.may_pass_cap_kw = np.inf
+        """Beyond this, what charges gives way to the import cap."""
         if whole.net_metered:
             load_kw, pv_kw = np.maximum(load_kw - pv_kw, 0), np.maximum(pv_kw - load_kw, 0)
         else:  # a present load below zero only says that a device draws less than it was told to
@@ -70,7 +73,7 @@ class Rest:
     def improve(self, plan: Plan, cost: SlotCost, *, jobs: bool = True) -> Plan:
         """It is quick, since the next slot carries on from it."""
         cost = cost.from_slot(self.moment.slot)
-        return self._joined(self._stepper.improve(self._cut(plan), cost, jobs=jobs, quick=True))
+        return self._joined(self._eased(self._stepper.improve(self._cut(plan), cost, jobs=jobs, quick=True)))
 
     def cheapest(self, tariff: Tariff) -> tuple[Plan, list[str]]:
         slot = self.moment.slot
@@ -82,6 +85,16 @@ class Rest:
     @cached_property
     def _stepper(self) -> Stepper:
         return Stepper(self._home)
+
+    def _eased(self, plan: Plan) -> Plan:
+        """A battery gives way before a car does."""
+        home = self._home
+        for device in sorted(home.devices, key=lambda each: each.IS_VEHICLE) if home.has_caps else []:
+            excess_kw = np.maximum(home.caps.excess_kw(plan)[0] - self.may_pass_cap_kw, 0)
+            if excess_kw.max() > SLACK:
+                control = device.eased(plan.controls[device.id], excess_kw * (excess_kw > SLACK), home, self.warnings)
+                plan = home.plan(plan.controls | {device.id: control})
+        return plan
 
     def _cut(self, plan: Plan) -> Plan:
         home, slot = self._home, self.moment.slot

@@ -108,6 +108,9 @@ class Today:
     def _replan(self, *, jobs: bool) -> Rest:
         rest = self._rest = self.recorder.rest()
         self._fixed_kw, self.is_surprised, slot = self.recorder.fixed_now_kw(), False, rest.moment.slot
+        if self.recorder.home.has_caps:  # a surprise may not take it further past its cap than the day's plan went
+            planned_kw = np.array((self.schedule.terms or self.schedule.uncoordinated_plan).net_kw)
+            rest.may_pass_cap_kw = (planned_kw - self.recorder.home.max_import_kw)[slot:].max(initial=0)
         plan = rest.fitted(self.plan)
         if np.abs(plan.net_kw - self.plan.net_kw)[slot:].max() > _AS_PLANNED_KW:
             # Moving jobs to match an agreement would undo what the operator chose them for. Alone, a job's best

@@ -145,3 +145,27 @@ def test_a_start_that_is_a_little_late_does_not_overrun_the_window(tmp_path, key
     one.home.restart()
     one.live(4.5, step=3 * MINUTE)
     assert one.runs_h() == runs_h and ("dryer" in one.warnings) == window.endswith("04:00")
+
+
+@pytest.mark.parametrize(("min_kw", "given_kwh"), [(0, 6), (4.14, 0)])
+def test_a_late_car_gives_way_to_the_cap_and_says_so(tmp_path, min_kw, given_kwh):
+    one = OneHome(tmp_path, f"max_import_kw = 6\n{CAR}min_kw = {min_kw}\n")
+    one.plant.arrives_at_s["vehicle_car"], one.plant.home.load_kw[5:7] = DAY.start_s + 5 * 3600, 3
+    one.live(7, step=2 * FIVE)
+    assert max(one.meter_kw) < 6.05 and "car cannot get all that it needs within max_import_kw" in one.warnings
+    assert 12 - one.plant.needs_kwh["vehicle_car"] == pytest.approx(given_kwh, abs=0.1)
+
+
+def test_a_car_passes_the_cap_as_far_as_its_days_plan_had_to(tmp_path):
+    one = OneHome(tmp_path, f"max_import_kw = 2\n{CAR}")
+    one.live(7, step=4 * FIVE, readings=lambda true: {"vehicle_car_need_kwh": true["vehicle_car_need_kwh"]})
+    assert max(one.meter_kw) == pytest.approx(3, abs=0.01)
+    assert_comfort(one.plant)
+
+
+def test_final_soc_gives_way_to_the_cap_and_says_so(tmp_path):
+    one = OneHome(tmp_path, f"max_import_kw = 4\n{BATTERY}final_soc = 0.5\n")
+    one.plant.home.load_kw[20:] = 3.8
+    one.live(20, step=12 * FIVE)
+    one.live(24, step=2 * FIVE)
+    assert max(one.meter_kw) < 4.05 and "final_soc gives way" in one.warnings
