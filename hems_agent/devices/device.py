@@ -167,6 +167,10 @@ class Device(ABC):
         """Its power if that was read, and whether it is far from where the plan took it to be."""
         return None, False
 
+    def drew(self, progress: Progress, told_kw: float, read_kw: float) -> bool:
+        """It has had time to follow a command. Says whether this changes what can be planned for it."""
+        return False
+
     @abstractmethod
     def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self | Floats | None:
         """What is left of it from the present slot on: a shorter device, a power that is now fixed, or nothing."""

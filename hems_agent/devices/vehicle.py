@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from hems_agent.devices.device import DayFacts, Device, DeviceKeys, PvClaim, Turn
 from hems_agent.devices.keys import MAX_ENERGY_KWH, DeviceKw, EnergyKwh, NamesDiffer, Windowed
 from hems_agent.home_assistant.entity import POWER, Entity, Present, number_box, read_number, slug
-from hems_agent.live.moment import Moment, Progress, Readings
+from hems_agent.live.moment import DEADBAND_KW, Moment, Progress, Readings
 from hems_agent.planner import charging
 from hems_agent.planner.household import Household
 from hems_agent.planner.model import HomeModel
@@ -26,6 +26,8 @@ from interval_data.series.history import PastDays
 MAX_VEHICLES = 8
 _SURPRISE_KWH = 0.5
 _FULL_KWH = 1e-6
+# A charger that sets whole amperes may give up to 0.7 kW less than it is told. Below the other, a car is not charging.
+_SHORT_KW, _CHARGING_KW = 0.75, 1.0
 # A weaker or shorter charge cannot be told from the rest of a house.
 _LEAST_RECOGNISED_KW, _LEAST_RECOGNISED_MINUTES = 3, 55
 
@@ -178,6 +180,8 @@ class Vehicle(Device):
         if _is_away(progress, moment):
             return 0.0
         power_kw = _commanded_kw(float(control[moment.slot]), self.min_kw, left_kwh := self._left_kwh(progress))
+        if seconds:
+            power_kw = min(power_kw, progress.get("takes_kw", np.inf))
         return min(power_kw, left_kwh * 3600 / seconds) if seconds and power_kw > control[moment.slot] else power_kw
 
     def carry_out(self, progress: Progress, power_kw: float, seconds: float) -> None:
@@ -203,14 +207,26 @@ class Vehicle(Device):
             self._note_left(progress)
         return power_kw, is_away != was_away or abs(self._left_kwh(progress) - left_kwh) > _SURPRISE_KWH
 
+    def drew(self, progress: Progress, told_kw: float, read_kw: float) -> bool:
+        before_kw = progress.get("takes_kw", self.usual_kw.max())
+        if told_kw - read_kw > _SHORT_KW:
+            progress["takes_kw"] = read_kw
+        elif read_kw > before_kw + DEADBAND_KW:
+            progress.pop("takes_kw", None)
+        return bool(abs(progress.get("takes_kw", self.usual_kw.max()) - before_kw) > DEADBAND_KW)
+
     def rest(self, progress: Progress, moment: Moment, warnings: list[str]) -> Self | None:
         """A car that is away is expected in the next slot. A late one gets what its window still holds."""
         max_kw = self.max_kw[moment.slot :].copy()
         if (closes := int(progress.get("closes_slot", 0)) - moment.slot) > 0:
             max_kw[closes:] = 0  # what was read is for this stay, and not for the next night's
         max_kw[0] *= not _is_away(progress, moment)
-        most_kwh = float(max_kw[1:].sum() + max_kw[0] * moment.share_left) * moment.day.slot_hours
-        if (left_kwh := self._left_kwh(progress)) > most_kwh + _SURPRISE_KWH:
+        left_kwh = self._left_kwh(progress)
+        if (takes_kw := progress.get("takes_kw", 0)) >= _CHARGING_KW:
+            slow_kw = np.minimum(max_kw, max(takes_kw, self.min_kw))
+            is_offered_more = int(_most_kwh(slow_kw, moment) < left_kwh)  # now, in case it will take that again
+            max_kw[is_offered_more:] = slow_kw[is_offered_more:]
+        if left_kwh > (most_kwh := _most_kwh(max_kw, moment)) + _SURPRISE_KWH:
             warnings.append(f"{self.name} cannot get all that it needs in what is left of its window")
         need_kwh = min(left_kwh, most_kwh)
         return replace(self, max_kw=max_kw, energy_kwh=need_kwh) if need_kwh > _FULL_KWH else None
@@ -291,6 +307,10 @@ class Vehicle(Device):
 class Keys(DeviceKeys):
     kind: ClassVar[type[Device]] = Vehicle
     vehicles: Annotated[list[VehicleSettings], Field(max_length=MAX_VEHICLES), NamesDiffer] = []
+
+
+def _most_kwh(max_kw: Floats, moment: Moment) -> float:
+    return float(max_kw[1:].sum() + max_kw[0] * moment.share_left) * moment.day.slot_hours
 
 
 def _is_away(progress: Progress, moment: Moment) -> bool:

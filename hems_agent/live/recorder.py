@@ -9,7 +9,7 @@ from hems_agent.devices.jobs.job import Job
 from hems_agent.live.moment import Moment, Pace, Readings
 from hems_agent.live.outlook import Outlook
 from hems_agent.live.rest import Rest
-from hems_agent.live.screening import GRID, PV, Ranges
+from hems_agent.live.screening import GRID, PV, ZERO_KW, Ranges
 from hems_agent.live.succession import successors
 from hems_agent.planner.household import Controls, Household
 from hems_agent.state.journal import Journal, key_of
@@ -32,6 +32,8 @@ class Recorder:
                 journal.progress[key] = device.begin(before.progress.get(key, {}) if before else {})
                 journal.controls[key] = [0.0] * home.slot_count
             self._devices.append((device, journal.progress[key], journal.controls[key]))
+        self._strays: dict[DeviceId, tuple[float, float, float]] = {}
+        """Of each device that was read to draw otherwise than it was told: when, and those two powers."""
         self._idle = np.zeros(home.slot_count)
         load_kw, pv_kw = (max(_PLAUSIBLE_KW, 5 * float(kw.max())) for kw in (home.load_kw, home.pv_kw))
         self.ranges: Ranges = {key: span for device in home.devices for key, span in device.reading_ranges().items()}
@@ -60,11 +62,19 @@ class Recorder:
             self._record_fixed(moment, share)
             for device, progress, done in self._devices:
                 power_kw = device.power_over(progress, (controls or {}).get(device.id, self._idle), moment, seconds)
+                if controls and device.id in self._strays:
+                    power_kw = self._as_read_kw(device.id, self.commanded_kw(controls)[device.id], power_kw)
                 device.carry_out(progress, power_kw, seconds)
                 journal.net_kw[slot] += power_kw * share
                 if not device.IS_JOB:
                     done[slot] += power_kw * share
             journal.until_s = until_s
+
+    def _as_read_kw(self, device: DeviceId, told_kw: float, otherwise_kw: float) -> float:
+        """A reading counts until it is stale, or the device is told something new."""
+        at_s, then_kw, read_kw = self._strays.get(device, (-np.inf, 0, 0))
+        holds = abs(self.journal.until_s - at_s) < self._pace.fresh_s and abs(told_kw - then_kw) < ZERO_KW
+        return read_kw if holds else otherwise_kw
 
     def _record_fixed(self, moment: Moment, share: float) -> None:
         journal, slot, (load_kw, pv_kw) = self.journal, moment.slot, self.fixed_now_kw()
@@ -101,6 +111,18 @@ class Recorder:
         seen = {device.id: device.observe(progress, readings, moment) for device, progress, _ in self._devices}
         read_kw = {device: power_kw for device, (power_kw, _) in seen.items() if power_kw is not None}
         return read_kw, any(is_surprise for _, is_surprise in seen.values())
+
+    def compare(self, read_kw: dict[DeviceId, float], controls: Controls, settled_kw: dict[DeviceId, float]) -> bool:
+        """Hold the devices' powers against their commands. Says whether that changes what can be planned."""
+        told_kw, is_surprise = self.commanded_kw(controls), False
+        for device, progress, _ in self._devices:
+            if (own_kw := read_kw.get(device.id)) is not None:
+                self._strays.pop(device.id, None)
+                if abs(own_kw - told_kw[device.id]) > ZERO_KW:
+                    self._strays[device.id] = (self.journal.until_s, told_kw[device.id], own_kw)
+                if device.id in settled_kw:
+                    is_surprise |= device.drew(progress, settled_kw[device.id], own_kw)
+        return is_surprise
 
     @property
     def holds_export(self) -> bool:

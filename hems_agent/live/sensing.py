@@ -66,6 +66,11 @@ class Sensing:
                 self._told[device] = _Told()
             self._told[device].note(moment, power_kw)
 
+    def settled_kw(self, moment: Moment) -> dict[DeviceId, float]:
+        """The commands that their devices have had time to follow."""
+        spans = {device: told.span(moment) for device, told in self._told.items()}
+        return {device: low_kw for device, (low_kw, high_kw) in spans.items() if high_kw - low_kw <= DEADBAND_KW}
+
     def take(
         self, home: Household, moment: Moment, readings: Readings, read_kw: dict[DeviceId, float], aim_kw: float
     ) -> None:

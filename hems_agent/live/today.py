@@ -79,6 +79,8 @@ class Today:
         if is_surprise:  # a car that has left draws nothing, whatever it is told
             self.is_surprised = True
             self._sensing.note_commands(moment, recorder.commanded_kw(self.plan.controls))
+        if self._pace.settle_s:  # or else a command is replaced at the very instant at which it is read
+            self.is_surprised |= recorder.compare(read_kw, self.plan.controls, self._sensing.settled_kw(moment))
         self._sensing.take(recorder.home, moment, readings, read_kw, float(self.plan.net_kw[moment.slot]))
 
     def replan_if_due(self) -> None:

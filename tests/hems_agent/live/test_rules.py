@@ -1,5 +1,7 @@
 """The devices' rules through a day that goes otherwise than planned."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -169,3 +171,22 @@ def test_final_soc_gives_way_to_the_cap_and_says_so(tmp_path):
     one.live(20, step=12 * FIVE)
     one.live(24, step=2 * FIVE)
     assert max(one.meter_kw) < 4.05 and "final_soc gives way" in one.warnings
+
+
+def without_need(true):
+    return {key: value for key, value in true.items() if "need" not in key}
+
+
+def take_at_most(one, most_kw):
+    (car,) = one.plant.home.of(Vehicle)
+    one.plant._cars["vehicle_car"] = replace(car, max_kw=np.minimum(car.max_kw, most_kw))
+
+
+@pytest.mark.parametrize(("first_kw", "later_kw"), [(3, 3), (5.5, 5.5), (1.2, 6), (0, 6)])
+def test_a_car_that_takes_less_than_it_is_told_is_charged_for_longer(tmp_path, first_kw, later_kw):
+    one = OneHome(tmp_path, CAR)
+    for until_h, most_kw in ((4, first_kw), (7, later_kw)):
+        take_at_most(one, most_kw)
+        one.live(until_h, step=FIVE, readings=without_need)
+    assert one.plant.needs_kwh["vehicle_car"] == pytest.approx(0, abs=0.15)
+    np.testing.assert_allclose(one.agent.state.journals[DAY.date].net_kw[:6], one.plant.lived.net_kw[:6], atol=0.3)
