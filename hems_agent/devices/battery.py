@@ -258,7 +258,9 @@ class Battery(Device):
         most_kw = 1.25 * max(self.ratings.charge_kw, self.ratings.discharge_kw) + 0.5
         return {"battery_kw": (-most_kw, most_kw), "battery_percent": (0, 100)}
 
-    def observe(self, progress: Progress, readings: Readings, moment: Moment) -> tuple[float | None, bool]:
+    def observe(
+        self, progress: Progress, readings: Readings, control: Floats, moment: Moment
+    ) -> tuple[float | None, bool]:
         reckoned_kwh, capacity_kwh = progress["kwh"], self.ratings.capacity_kwh
         if "battery_percent" in readings:
             progress["kwh"] = readings["battery_percent"] / 100 * capacity_kwh

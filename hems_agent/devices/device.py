@@ -163,7 +163,9 @@ class Device(ABC):
         """The readings that it takes, and their plausible values."""
         return {}
 
-    def observe(self, progress: Progress, readings: Readings, moment: Moment) -> tuple[float | None, bool]:
+    def observe(
+        self, progress: Progress, readings: Readings, control: Floats, moment: Moment
+    ) -> tuple[float | None, bool]:
         """Its power if that was read, and whether it is far from where the plan took it to be."""
         return None, False
 

@@ -66,6 +66,8 @@ class Vehicle(Device):
     """What `max_kw` is on the weekdays on which it is due."""
     next_night_slot: int
     """Where a window spans the edge of the day, the slot at which it opens again."""
+    after_edge_kwh: float
+    """What may be left to the part of that night that lies in the next day."""
     takes_every_slot: bool = False
 
     @classmethod
@@ -89,10 +91,13 @@ class Vehicle(Device):
                 problems.add(key, cause)
             need_kwh = most_kwh
         usual_kw, next_night_slot = np.where(settings.window.slots(day), settings.charger_kw, 0.0), day.slot_count
-        if max_kw[0] and settings.window.spans_edge_of(day):
+        after_edge_kwh = 0.0
+        if (max_kw[0] or max_kw[-1]) and settings.window.spans_edge_of(day):
             problems.warn(key, settings.edge_warning(day, "the charge is spread over two different nights"))
             next_night_slot -= int(max_kw[::-1].argmin())
-        return cls(settings.name, settings.min_kw, max_kw, need_kwh, usual_kw, next_night_slot)
+            # Half of what that holds, so that the next day still has a choice.
+            after_edge_kwh = int(settings.slots(day.shifted(1)).argmin()) * day.slot_hours * settings.charger_kw / 2
+        return cls(settings.name, settings.min_kw, max_kw, need_kwh, usual_kw, next_night_slot, after_edge_kwh)
 
     @property
     def swing_minutes(self) -> frozenset[int]:
@@ -192,7 +197,9 @@ class Vehicle(Device):
         plugged, need, power = self._reading_keys
         return {plugged: (0, 1), need: (0, MAX_ENERGY_KWH), power: (0, 1.25 * float(self.usual_kw.max()) + 0.5)}
 
-    def observe(self, progress: Progress, readings: Readings, moment: Moment) -> tuple[float | None, bool]:
+    def observe(
+        self, progress: Progress, readings: Readings, control: Floats, moment: Moment
+    ) -> tuple[float | None, bool]:
         plugged, need_kwh, power_kw = (readings.get(key) for key in self._reading_keys)
         was_away, left_kwh = _is_away(progress, moment), self._left_kwh(progress)
         if plugged:
@@ -200,12 +207,23 @@ class Vehicle(Device):
         elif plugged is not None:
             progress["unplugged_at_s"] = moment.at_s
         is_away = _is_away(progress, moment)
+        if "next_night_kwh" in progress and not self.max_kw[moment.slot : self.next_night_slot].any():
+            self._want(progress, progress.pop("next_night_kwh"), len(self.max_kw))
         # Before its window a car may yet be driven, so what it needs then says little.
         if need_kwh is not None and not is_away and self.max_kw[moment.slot]:
-            closes = self.next_night_slot if moment.slot < self.next_night_slot else len(self.max_kw)
-            progress.update(wanted_kwh=progress["given_kwh"] + need_kwh, closes_slot=closes)
-            self._note_left(progress)
+            if moment.slot >= self.next_night_slot:  # it keeps to its share of the night, if that will do
+                share_kwh = max(self._left_kwh(progress), need_kwh - self.after_edge_kwh)
+                self._want(progress, min(share_kwh, need_kwh), len(self.max_kw))
+            else:
+                if self.next_night_slot < len(self.max_kw):
+                    planned_kwh = float(control[self.next_night_slot :].sum()) * moment.day.slot_hours
+                    progress.setdefault("next_night_kwh", planned_kwh)
+                self._want(progress, need_kwh, self.next_night_slot)
         return power_kw, is_away != was_away or abs(self._left_kwh(progress) - left_kwh) > _SURPRISE_KWH
+
+    def _want(self, progress: Progress, need_kwh: float, closes_slot: int) -> None:
+        progress.update(wanted_kwh=progress["given_kwh"] + need_kwh, closes_slot=closes_slot)
+        self._note_left(progress)
 
     def drew(self, progress: Progress, told_kw: float, read_kw: float) -> bool:
         before_kw = progress.get("takes_kw", self.usual_kw.max())

@@ -105,10 +105,13 @@ class Recorder:
         moment, idle = self.moment, self._idle
         return {each.id: each.power_over(own, controls.get(each.id, idle), moment, 0) for each, own, _ in self._devices}
 
-    def observe(self, readings: Readings) -> tuple[dict[DeviceId, float], bool]:
+    def observe(self, readings: Readings, controls: Controls) -> tuple[dict[DeviceId, float], bool]:
         """The devices' powers that were read, and whether any device is not where the plan took it to be."""
         moment = self.moment
-        seen = {device.id: device.observe(progress, readings, moment) for device, progress, _ in self._devices}
+        seen = {
+            each.id: each.observe(own, readings, controls.get(each.id, self._idle), moment)
+            for each, own, _ in self._devices
+        }
         read_kw = {device: power_kw for device, (power_kw, _) in seen.items() if power_kw is not None}
         return read_kw, any(is_surprise for _, is_surprise in seen.values())
 

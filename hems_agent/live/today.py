@@ -75,7 +75,7 @@ class Today:
 
     def observe(self, readings: Readings) -> None:
         recorder, moment = self.recorder, self.recorder.moment
-        read_kw, is_surprise = recorder.observe(readings)
+        read_kw, is_surprise = recorder.observe(readings, self.plan.controls)
         if is_surprise:  # a car that has left draws nothing, whatever it is told
             self.is_surprised = True
             self._sensing.note_commands(moment, recorder.commanded_kw(self.plan.controls))

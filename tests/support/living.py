@@ -31,19 +31,19 @@ DRYER = '[[appliances]]\nname = "dryer"\npower_kw = 2\nminutes = 100\nwindow = "
 class OneHome:
     """Prices rise through the day, so that alone everything runs as early as it may."""
 
-    def __init__(self, folder, text, day=DAY, *, agreed=True, load_kw="1", feed_in_price=5.0):
+    def __init__(self, folder, text, day=DAY, *, agreed=True, load_kw="1", feed_in_price=5.0, price_step=0.01):
         self.config, self.day, self.now = folder / "home.toml", day, day.start - MINUTE
         self.config.write_text(f'id = "home"\nload_kw = {load_kw}\n{text}')
         self.home = LivingHome("street", self.config, Pace(), folder / "state")
         self.rng, self.reports, self.commands = np.random.default_rng(0), [], []
-        self.feed_in_price = feed_in_price
+        self.feed_in_price, self.price_step = feed_in_price, price_step
         self.meter_kw, self.late_steps = [], 0
         self.begin(day, agreed=agreed)
 
     def begin(self, day, *, agreed=True):
         self.day, count, name = day, day.slot_count, f"day-{day.date}"
         prices = {
-            "import_price": (20 + 0.01 * np.arange(count)).tolist(),
+            "import_price": (20 + self.price_step * np.arange(count)).tolist(),
             "feed_in_price": [self.feed_in_price] * count,
         }
         about = {"negotiation": name, "round": 0, "sequence": day.date.toordinal()}

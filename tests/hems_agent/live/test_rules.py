@@ -190,3 +190,12 @@ def test_a_car_that_takes_less_than_it_is_told_is_charged_for_longer(tmp_path, f
         one.live(until_h, step=FIVE, readings=without_need)
     assert one.plant.needs_kwh["vehicle_car"] == pytest.approx(0, abs=0.15)
     np.testing.assert_allclose(one.agent.state.journals[DAY.date].net_kw[:6], one.plant.lived.net_kw[:6], atol=0.3)
+
+
+@pytest.mark.parametrize(("prices", "need_kwh", "evening_kwh"), [(1, 12, 0), (1, 30, 9), (-1, 12, 12), (-1, 5, 5)])
+def test_a_night_across_the_days_edge_is_shared_with_tomorrow_as_planned(tmp_path, prices, need_kwh, evening_kwh):
+    one = OneHome(tmp_path, CAR.replace("01:00-07:00", "21:00-07:00"), price_step=0.01 * prices)
+    one.live(20, step=6 * FIVE)
+    one.plant.needs_kwh["vehicle_car"] = need_kwh
+    one.live(24, step=6 * FIVE)
+    assert control(one.plant.lived, Vehicle, "car")[21:].sum() == pytest.approx(evening_kwh, abs=0.05)
