@@ -224,6 +224,7 @@ class Battery(Device):
         most_kw: Floats = np.full(home.slot_count, self.ratings.discharge_kw)
         if self.inverter_kw:
             most_kw = np.minimum(most_kw, np.maximum(self.inverter_kw - (0 if home.curtails else home.pv_kw), 0))
+        most_kw[0] = min(most_kw[0], home.most_given_now_kw)
         return most_kw
 
     def _most_kw(self, home: Household) -> Floats:

@@ -136,6 +136,18 @@ class Recorder:
         moment = self.moment
         return self._outlook.load.now_kw(self.home.load_kw, moment), self._outlook.pv.now_kw(self.home.pv_kw, moment)
 
-    def rest(self, *, first_plan: bool = False) -> Rest:
-        moment = replace(self.moment, first_plan=first_plan)
-        return Rest(self.home, self.journal, moment, *self._outlook.ahead(moment, self.home.load_kw, self.home.pv_kw))
+    def fed_kw(self, controls: Controls) -> float:
+        """What the devices that a store may feed draw right now. Infinite if it may give more than the home uses."""
+        home = self.home
+        if not self._pace.hold_s or not (home.exports_only_pv or home.shields_vehicles):
+            return np.inf
+        drawn_kw = {key: self._as_read_kw(key, kw, kw) for key, kw in self.commanded_kw(controls).items()}
+        jobs_kw = sum(drawn_kw[each.id] for each in home.devices if each.IS_JOB)
+        cars_kw = sum(drawn_kw[each.id] for each in home.devices if each.IS_VEHICLE)
+        if not home.shields_vehicles:
+            return jobs_kw + cars_kw
+        return jobs_kw if home.exports_only_pv or cars_kw > ZERO_KW else np.inf
+
+    def rest(self, fed_kw: float = np.inf, *, first_plan: bool = False) -> Rest:
+        moment, home = replace(self.moment, first_plan=first_plan), self.home
+        return Rest(home, self.journal, moment, *self._outlook.ahead(moment, home.load_kw, home.pv_kw), fed_kw)

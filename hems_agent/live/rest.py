@@ -23,7 +23,10 @@ from protocol.tariff import Tariff
 class Rest:
     """Plans that go in and out are for the whole day: the past as it was, and the present slot from now on."""
 
-    def __init__(self, whole: Household, journal: Journal, moment: Moment, load_kw: Floats, pv_kw: Floats) -> None:
+    def __init__(
+        self, whole: Household, journal: Journal, moment: Moment, load_kw: Floats, pv_kw: Floats, fed_kw: float
+    ) -> None:
+        """`fed_kw` is as in `Recorder.fed_kw`."""
         self.moment, slot = moment, moment.slot
         self.warnings: list[str] = []
         self.may_pass_cap_kw = np.inf
@@ -32,6 +35,7 @@ class Rest:
             load_kw, pv_kw = np.maximum(load_kw - pv_kw, 0), np.maximum(pv_kw - load_kw, 0)
         else:  # a present load below zero only says that a device draws less than it was told to
             load_kw[1:] = np.maximum(load_kw[1:], 0)
+        most_given_now_kw = max(float(load_kw[0]) + fed_kw, 0)
         self._past_kw = np.round(journal.net_kw[:slot], 3)
         self._done: Controls = {}
         self._last: tuple[Plan, Plan] | None = None
@@ -58,6 +62,7 @@ class Rest:
             max_export_kw=whole.max_export_kw[slot:] + down_kw,
             first_slot=slot,
             first_share=moment.share_left,
+            most_given_now_kw=most_given_now_kw,
         )
         self._home = replace(home, devices=[device.within_reach(home) for device in devices])
 

@@ -6,6 +6,7 @@ that is highest now. With no agreement that price only breaks ties. Jobs move at
 """
 
 import logging
+import math
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Today:
         self.schedule, self.plan = schedule, schedule.plan.unname(self.day)
         self._rest: Rest | None = None
         """What the plan was last fitted to, and the load and PV of that moment."""
-        self._fixed_kw = (0.0, 0.0)
+        self._fixed_kw, self._fed_kw = (0.0, 0.0), np.inf
         self.is_surprised = self._is_unsaved = False
         self._sensing = sensing
         self._saved_at_s = recorder.journal.until_s
@@ -91,7 +92,7 @@ class Today:
             drift_kw = sum(
                 abs(now - then) for now, then in zip(self.recorder.fixed_now_kw(), self._fixed_kw, strict=True)
             )
-            if self.is_surprised or drift_kw > DEADBAND_KW:
+            if self.is_surprised or drift_kw > DEADBAND_KW or self._feeds_otherwise():
                 self._replan(jobs=False)
 
     def rest(self) -> Rest:
@@ -107,14 +108,19 @@ class Today:
             self._state.keep_schedule(self.schedule, or_in_memory=True)
         self._saved_at_s, self._is_unsaved = self.recorder.journal.until_s, False
 
+    def _feeds_otherwise(self) -> bool:
+        """Than when it was last planned. A job that ends in mid-slot must not leave a battery exporting."""
+        return not math.isclose(self.recorder.fed_kw(self.plan.controls), self._fed_kw, abs_tol=DEADBAND_KW)
+
     def _replan(self, *, jobs: bool) -> Rest:
-        rest = self._rest = self.recorder.rest()
+        feeds_otherwise, self._fed_kw = self._feeds_otherwise(), self.recorder.fed_kw(self.plan.controls)
+        rest = self._rest = self.recorder.rest(self._fed_kw)
         self._fixed_kw, self.is_surprised, slot = self.recorder.fixed_now_kw(), False, rest.moment.slot
         if self.recorder.home.has_caps:  # a surprise may not take it further past its cap than the day's plan went
             planned_kw = np.array((self.schedule.terms or self.schedule.uncoordinated_plan).net_kw)
             rest.may_pass_cap_kw = (planned_kw - self.recorder.home.max_import_kw)[slot:].max(initial=0)
         plan = rest.fitted(self.plan)
-        if np.abs(plan.net_kw - self.plan.net_kw)[slot:].max() > _AS_PLANNED_KW:
+        if feeds_otherwise or np.abs(plan.net_kw - self.plan.net_kw)[slot:].max() > _AS_PLANNED_KW:
             # Moving jobs to match an agreement would undo what the operator chose them for. Alone, a job's best
             # time depends on the other loads only where the home stops importing.
             may_gain = (

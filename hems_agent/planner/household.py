@@ -41,6 +41,8 @@ class Household:
     first_slot: int = 0
     """For the rest of a day: the slot at which every array begins, and how much of that slot is left."""
     first_share: float = 1.0
+    most_given_now_kw: float = np.inf
+    """What a store may feed at this instant, which can be less than the first slot's mean."""
     leeway: Leeway = field(default_factory=Leeway)
 
     @property

@@ -199,3 +199,11 @@ def test_a_night_across_the_days_edge_is_shared_with_tomorrow_as_planned(tmp_pat
     one.plant.needs_kwh["vehicle_car"] = need_kwh
     one.live(24, step=6 * FIVE)
     assert control(one.plant.lived, Vehicle, "car")[21:].sum() == pytest.approx(evening_kwh, abs=0.05)
+
+
+@pytest.mark.parametrize("keys", ["", "interruptible = true"])
+def test_a_battery_that_may_not_export_stops_when_a_job_ends_in_mid_slot(tmp_path, keys):
+    battery = f"{BATTERY}may_export = false\ninitial_soc = 1\nfinal_soc = 0\n"
+    one = OneHome(tmp_path, battery + job("dryer", 2, 40, "00:00-01:00") + keys, price_step=-0.01)
+    one.live(1)
+    assert min(one.meter_kw) > -0.05 and one.meter_kw[-15:] == pytest.approx([0] * 15, abs=0.05)
