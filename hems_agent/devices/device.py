@@ -170,7 +170,7 @@ class Device(ABC):
         return None, False
 
     def drew(self, progress: Progress, told_kw: float, read_kw: float) -> bool:
-        """It has had time to follow a command. Says whether this changes what can be planned for it."""
+        """`told_kw` is 0 until it has had time to follow. Says whether this changes what can be planned for it."""
         return False
 
     @abstractmethod

@@ -123,8 +123,7 @@ class Recorder:
                 self._strays.pop(device.id, None)
                 if abs(own_kw - told_kw[device.id]) > ZERO_KW:
                     self._strays[device.id] = (self.journal.until_s, told_kw[device.id], own_kw)
-                if device.id in settled_kw:
-                    is_surprise |= device.drew(progress, settled_kw[device.id], own_kw)
+                is_surprise |= device.drew(progress, settled_kw.get(device.id, 0), own_kw)
         return is_surprise
 
     @property

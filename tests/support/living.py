@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 import json
+from collections import deque
 
 import numpy as np
 import pytest
@@ -110,6 +111,17 @@ class OneHome:
     def set_clock(self, by):
         self.home.clock_error += by
         self.agent.pilot.clock_was_set(by.total_seconds(), self.now + self.home.clock_error)
+
+
+def late(**steps):
+    """Only these sensors, each so many readings behind."""
+    past = deque(maxlen=max(steps.values()) + 1)
+
+    def readings(true):
+        past.appendleft(true)
+        return {key: past[min(behind, len(past) - 1)][key] for key, behind in steps.items()}
+
+    return readings
 
 
 def assert_comfort(plant, *, late_s=0, short_kwh=0.05):

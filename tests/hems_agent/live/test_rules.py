@@ -187,7 +187,7 @@ def test_a_car_that_takes_less_than_it_is_told_is_charged_for_longer(tmp_path, f
     one = OneHome(tmp_path, CAR)
     for until_h, most_kw in ((4, first_kw), (7, later_kw)):
         take_at_most(one, most_kw)
-        one.live(until_h, step=FIVE, readings=without_need)
+        one.live(until_h, step=3 * MINUTE, readings=without_need)
     assert one.plant.needs_kwh["vehicle_car"] == pytest.approx(0, abs=0.15)
     np.testing.assert_allclose(one.agent.state.journals[DAY.date].net_kw[:6], one.plant.lived.net_kw[:6], atol=0.3)
 

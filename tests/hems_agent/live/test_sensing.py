@@ -1,29 +1,16 @@
 """The closed loop, with devices that answer late and sensors that are late, frozen, missing or blinded."""
 
-from collections import deque
-
 import numpy as np
 import pytest
 
 from tests.support.homes import DAY
-from tests.support.living import BATTERY, CAR, FIVE, OneHome
+from tests.support.living import BATTERY, CAR, FIVE, OneHome, late
 
 CURTAILABLE = "pv_curtailable = true\n"
 
 
 def only(*keys):
     return lambda true: {key: true[key] for key in keys}
-
-
-def late(**steps):
-    """Only these sensors, each so many readings behind."""
-    past = deque(maxlen=max(steps.values()) + 1)
-
-    def readings(true):
-        past.appendleft(true)
-        return {key: past[min(behind, len(past) - 1)][key] for key, behind in steps.items()}
-
-    return readings
 
 
 def renewed_every(steps):
