@@ -253,7 +253,7 @@ class Battery(Device):
     def carry_out(self, progress: Progress, power_kw: float, seconds: float) -> None:
         ratings = self.ratings
         stored_kw = power_kw * ratings.charge_efficiency if power_kw > 0 else power_kw / ratings.discharge_efficiency
-        progress["kwh"] = min(max(progress["kwh"] + stored_kw * seconds / 3600, 0), ratings.capacity_kwh)
+        progress["kwh"] = min(max(progress["kwh"] + stored_kw * seconds / 3600, 0.0), ratings.capacity_kwh)
 
     def reading_ranges(self) -> dict[str, tuple[float, float]]:
         most_kw = 1.25 * max(self.ratings.charge_kw, self.ratings.discharge_kw) + 0.5
