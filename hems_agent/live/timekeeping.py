@@ -31,10 +31,11 @@ class Timekeeper:
         untouched = [(own, key, true_s) for own, key, true_s, taken_s in self._stored if own.get(key) == taken_s]
         for journal in self._state.journals.values():
             journal.shift_instants(by_s)
-        if abs(at_s - by_s - self._boot_s) < _SOON_AFTER_BOOT_S and at_s >= self._stored_until_s:
+        self._boot_s += by_s
+        if abs(at_s - self._boot_s) < _SOON_AFTER_BOOT_S and at_s >= self._stored_until_s:
             for progress, key, true_s in untouched:
                 progress[key] = true_s
-        self._stored = []
+        self._stored = [(progress, key, true_s, progress[key]) for progress, key, true_s in untouched]
         self._forget_days_to_come(at_s)
 
     def _forget_days_to_come(self, at_s: float) -> None:

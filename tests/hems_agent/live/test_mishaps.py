@@ -129,6 +129,14 @@ def test_a_clock_that_visits_tomorrow_leaves_tomorrows_plan_as_it_was(tmp_path):
     np.testing.assert_allclose(one.plant.lived.net_kw[:8], one.agreed_kw[:8], atol=0.02)
 
 
+def test_a_clock_that_jumps_and_comes_back_just_after_a_boot_cuts_no_job(tmp_path):
+    one = lived_until(tmp_path, DRYER, 2.3)
+    one.home.restart()
+    visit(one, 0.7)
+    one.live(5, step=TWENTY)
+    assert one.runs_h() == AS_PLANNED
+
+
 def test_a_clock_that_visits_yesterday_repeats_no_job(tmp_path):
     one = lived_until(tmp_path, DRYER, 24)
     one.begin(DAY.shifted(1))
