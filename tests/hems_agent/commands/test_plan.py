@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shlex
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -176,7 +177,7 @@ def test_the_pages_commands_and_entity_ids(monkeypatch, mosquitto):
     started, now = [], dt.datetime.now(dt.UTC)
     monkeypatch.setattr("hems_agent.service.process.AgentProcess.run", lambda *_: started.append(True))
     for name in ("start_logging", "stop_on_signal"):
-        monkeypatch.setattr(f"hems_agent.commands.run.{name}", lambda: None)
+        monkeypatch.setattr(f"hems_agent.commands.run.{name}", threading.Event)
     monkeypatch.setenv("XDG_STATE_HOME", "state")
     Path("ha.token").write_text(f"{TOKEN}\r\n")
     Path("broker.password").write_text("word")
