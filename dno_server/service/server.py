@@ -102,7 +102,7 @@ class Server:
                         log.exception("%s: cannot settle", name)
 
     def _route(self, packet: Packet) -> None:
-        with suppress(BadMessage):  # the embedded broker also hands out retained messages of other topics
+        with suppress(BadMessage):
             neighbourhood, home = topics.address(packet.topic)
             if (coordinator := self.coordinators.get(neighbourhood)) and topics.is_from_home(packet.topic):
                 coordinator.inbox.admit(home, packet, is_ours=coordinator.held)

@@ -25,17 +25,22 @@ def live_fast(live: LiveStreet, plants: list[Plant], least_slot_s: float = 0) ->
     day, slot_s = live.brief.day, 60 * live.brief.day.slot_minutes
     steps_s = [*range(0, _RENEGOTIATES_S + 1, 60), *range(_RENEGOTIATES_S + 60, slot_s, _SPARSE_S)]
     with Wiring(Broker.parse(live.home_broker_url), plants) as wiring:
+        _await(live, wiring, day.shifted(-1).start)  # or the first readings would be lost
         for slot, start in enumerate(day.slot_starts):
             began_s = time.monotonic()
             for into_s in steps_s:
                 wiring.run_until(now := start + dt.timedelta(seconds=into_s))
                 set_clock(live.clock_file, now)
                 wiring.send_readings()
-                if not wiring.answered(now, wiring.plants, _ANSWER_TIMEOUT_S):
-                    live.children.check_alive()
-                    raise RunFailed("an agent has stopped answering its home")
+                _await(live, wiring, now)
                 if into_s == _RENEGOTIATES_S:
                     live.wait_until_idle(now)
                 time.sleep(max(began_s + least_slot_s * into_s / steps_s[-1] - time.monotonic(), 0))
             wiring.run_until(start + dt.timedelta(seconds=slot_s))
             yield slot
+
+
+def _await(live: LiveStreet, wiring: Wiring, now: dt.datetime) -> None:
+    if not wiring.answered(now, wiring.plants, _ANSWER_TIMEOUT_S):
+        live.children.check_alive()
+        raise RunFailed("\n".join(["an agent has stopped answering its home", *live.children.last_words()]))

@@ -49,6 +49,10 @@ class Children:
             )
         self._started.append((name, process, log))
 
+    def last_words(self) -> list[str]:
+        logs = ((name, log.read_text(errors="replace").strip()) for name, _process, log in self._started)
+        return [f"{name}: {text.splitlines()[-1]}" for name, text in logs if text]
+
     def check_alive(self) -> None:
         for name, process, log in self._started:
             if process.poll() is not None:

@@ -3,8 +3,16 @@
 import asyncio
 import logging
 import sys
+from typing import Any
 
 from amqtt.broker import Broker
+
+
+class _Broker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(self, subscription: tuple[str, int], session: Any) -> None:
+        """amqtt sends a new client the retained messages of everyone's subscriptions, and drops it if those change."""
+        if any(subscriber is session for subscriber, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
 
 
 async def serve(port: int) -> None:
@@ -12,7 +20,7 @@ async def serve(port: int) -> None:
         "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
     }
-    await Broker(config).start()
+    await _Broker(config).start()
     await asyncio.Event().wait()
 
 

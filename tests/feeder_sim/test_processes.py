@@ -11,9 +11,10 @@ import httpx
 import psutil
 import pytest
 
-from feeder_sim.transports.children import free_port
+from feeder_sim.transports.children import Children, free_port
 from protocol.broker import Broker
 from protocol.link import Link
+from protocol.topics import Packet
 from tests.support.folders import DATE
 from tests.support.programs import Program, command, listening, run, until
 from tests.support.promises import assert_private
@@ -105,3 +106,17 @@ def test_no_child_outlives_the_demo(number, tmp_path):
             return True
 
     until(lambda: all(map(gone, children)))
+
+
+def test_the_embedded_broker_sends_a_new_client_only_its_own_retained_messages(tmp_path):
+    with Children(tmp_path, os.environ) as children, ExitStack() as stack:
+        children.start("the broker", "feeder_sim.transports.embedded_broker", str(port := free_port()))
+        heard = {"first": [], "second": []}
+        for name, packets in heard.items():
+            link = Link(Broker("127.0.0.1", port), [f"{name}/#"], packets.append)
+            link.start()
+            stack.callback(link.stop)
+            assert link.ready.wait(60)
+            link.publish(Packet(f"{name}/state", b"on", retain=True))
+            until(lambda packets=packets: packets)
+    assert [packet.topic for packet in heard["second"]] == ["second/state"]
