@@ -108,7 +108,7 @@ class Terms(_Part):
 
 
 class Commit(_InNegotiation):
-    """Follow your offer of `round`. Without terms, the operator has no offer of yours: follow your own plan."""
+    """Follow your offer of `round`. Without terms, follow your own plan."""
 
     type: Literal["commit"] = "commit"
     sequence: int = Field(ge=0)

@@ -24,6 +24,8 @@ class Delivery:
         timeout_s = MISSES_UNTIL_ABSENT * ticket.brief.negotiation.round_timeout_s
         self.wait = Wait((h for h, home in enumerate(ids) if home in undelivered), timeout_s)
         self._awaited = {h for home, h in ticket.brief.position_of.items() if home not in absent}
+        # They get no rebate for holding a power, so they are not asked to.
+        self._on_their_own = {*result.left_alone, *(() if ticket.brief.revision else absent)}
         self._refused: set[int] = set()
 
     @property
@@ -71,7 +73,7 @@ class Delivery:
                 credit=own.credit,
                 bill=own.bill,
             )
-            if own.offer_round is not None and self._ids[home] not in self.result.left_alone
+            if own.offer_round is not None and self._ids[home] not in self._on_their_own
             else None
         )
         return Commit(

@@ -67,6 +67,13 @@ def test_a_home_that_leaves_counts_at_its_own_plan_and_follows_it(street):
     assert home.bill == pytest.approx(home.uncoordinated_bill)
 
 
+def test_an_absent_home_is_not_asked_to_hold_a_power_that_nobody_pays_it_for(street):
+    lossy = LossyRun(street, Faults(outages_s={"home-2": (0.4, 100)}), 0)
+    assert lossy.run().result.absent == ["home-2"]
+    schedule = lossy.run(linger_s=100).schedules["home-2"]
+    assert (schedule.commit_sequence, schedule.terms) == (1, None)
+
+
 def test_a_home_that_returns_takes_part_again(street):
     result = LossyRun(street, Faults(outages_s={"home-2": (0, 30.2)}), 0).run().result
     assert not result.absent and not result.unconfirmed
