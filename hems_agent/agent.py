@@ -235,6 +235,8 @@ class Agent:
                 log.error("refused the terms for %s: %s", commit.date, fault)
                 return _refusal(commit, "wrong_terms")
             plan = NamedPlan.name(offered, basis.calendar.day())
+        elif in_force and not in_force.terms and in_force.negotiation == commit.negotiation:
+            basis, plan = in_force, in_force.plan  # it is following its own plan already, and that has moved on
         if in_force and plan and not in_force.can_switch_to(plan, now):
             log.warning("refused a commit for %s: the day has begun on another plan", commit.date)
             return _refusal(commit, "too_late")
