@@ -6,7 +6,7 @@ import numpy as np
 
 from dno_server.brief import Brief
 from dno_server.optimisation import annealed, finishing, paper
-from dno_server.optimisation.choice import Outcome
+from dno_server.optimisation.choice import Choice, Outcome
 from dno_server.optimisation.progress import Progress, Rounds
 from dno_server.optimisation.questions import Phase, Questions
 from interval_data.arrays import Flags, Floats
@@ -94,19 +94,24 @@ def _negotiate(progress: Progress) -> Rounds[Outcome]:
     """If the feeder is strained with some homes left alone, it all begins again with them, to see if that helps."""
     method = _METHODS[progress.brief.negotiation.method]
 
-    def strain(outcome: Outcome) -> float:
-        at = outcome.choice.assessment
+    def strain(choice: Choice) -> float:
+        at = choice.assessment
         return float((at.overload + progress.objective.margin).max(initial=0)) if at.within_limits else np.inf
 
-    without = yield from method(progress)
-    if (progress.book.present == progress.heard).all() or strain(without) <= _BEARABLE_STRAIN:
-        return without
-    progress.begin_again(leaving_alone=False)
-    progress.book.rewind(without.choice.rounds)
+    def leaving_alone(homes: Flags, outcome: Outcome) -> Outcome:
+        progress.begin_again(homes)
+        return Outcome(progress.still_valid(outcome.choice), outcome.converged)
+
+    first = yield from method(progress)
+    drawn, left_alone = progress.heard & ~progress.book.present, np.zeros_like(progress.heard)
+    if not drawn.any() or strain(first.choice) <= _BEARABLE_STRAIN:
+        return first
+    progress.book.rewind(leaving_alone(left_alone, first).choice.rounds)
     with_all = yield from method(progress)
-    progress.begin_again(leaving_alone=True)
-    without = Outcome(progress.still_valid(without.choice), without.converged)
-    if strain(without) < strain(with_all) + _BEARABLE_STRAIN:
-        return without
-    progress.begin_again(leaving_alone=False)
-    return with_all
+    bearable = strain(with_all.choice) + _BEARABLE_STRAIN
+    if strain((first := leaving_alone(drawn, first)).choice) < bearable:
+        return first
+    for home in np.flatnonzero(drawn):  # it may still bear some of them, with nobody making room
+        left_alone[home] = True
+        left_alone[home] = strain(leaving_alone(left_alone, with_all).choice) < bearable
+    return leaving_alone(left_alone, with_all)

@@ -29,7 +29,7 @@ class Progress:
         self.round = self._first_round = 0
         self.heard = self.book.present.copy()
         """The homes that are there. Those that are left alone are not present in the book."""
-        self._left_alone = self._drawn = np.isin(brief.home_ids, brief.left_alone)
+        self._left_alone = np.isin(brief.home_ids, brief.left_alone)
         self._latest: Choice | None = None
         self.residuals: Residuals | None = None
         """Set by the method after each ADMM round, for the log."""
@@ -49,8 +49,8 @@ class Progress:
         free = heard & ~self._left_alone
         self.book.present[:] = free if free.any() else heard
 
-    def begin_again(self, *, leaving_alone: bool) -> None:
-        self._left_alone, self._first_round = self._drawn & leaving_alone, self.round
+    def begin_again(self, left_alone: Flags) -> None:
+        self._left_alone, self._first_round = left_alone, self.round
         self.begin_round(self.round, self.heard)
 
     @property
