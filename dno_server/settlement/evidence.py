@@ -14,7 +14,8 @@ _SUNNY_HOURS, _UNSEEN_PV_KWH = 8, 5
 # Of the turnover: forecasts miss, and a battery that spares itself buys dearer.
 _DEARER_SHARE = 0.25
 _PEAK_MINUTES = 120
-_LEAST_NOISE_KW = 0.05
+# A fit to a few slots takes up their own errors, so the rest can understate them.
+_LEAST_NOISE_KW = 0.25
 _DELIVERED_SHARE, _STANDARD_ERRORS = 0.2, 6
 
 
@@ -42,7 +43,7 @@ class Delivery(BaseModel):
 
     @property
     def is_ignored(self) -> bool:
-        is_beyond_chance = self.asked - self.delivered > _STANDARD_ERRORS * self.variance**0.5
+        is_beyond_chance = self.asked - max(self.delivered, 0) > _STANDARD_ERRORS * self.variance**0.5
         return is_beyond_chance and self.delivered < _DELIVERED_SHARE * self.asked
 
 

@@ -69,6 +69,12 @@ def test_a_home_that_keeps_to_its_own_plan_gets_no_share_whatever_it_claims(day)
     assert (line.basis, line.rebate) == ("not_delivered", 0) and abs(line.delivery) < 0.1
 
 
+def test_one_surprising_slot_is_not_taken_for_ignoring_a_commit(day):
+    asked_kw = -1.2 * (HOURS == 1)
+    small = replace(day, agreed_kw=day.uncoordinated_kw + asked_kw, meter_kw=day.uncoordinated_kw - asked_kw)
+    assert not evidence_of(small)["a"].delivery.is_ignored
+
+
 def test_wear_is_made_good_up_to_a_limit(day):
     plain, worn, absurd = (statement_with(day, wear=wear) for wear in (0.0, 30.0, 1e6))
     assert (worn.homes[0].wear, worn.bills, worn.rebates) == pytest.approx((30, plain.bills - 30, plain.rebates))
