@@ -3,8 +3,8 @@
 - A round ends when every home that is awaited has answered, or none has for the round's timeout.
 - A home that misses a round keeps its last offer. After three in a row it is absent: it counts at
   its uncoordinated plan and is still asked, but not awaited. Any sign of life brings it back.
-- But an answer that comes after its round was waited out shows a home that is too slow. Late answers
-  then count for nothing, and once it is absent it is left in peace, so that it delays three rounds at most.
+- But an answer that comes after its round was waited out counts for nothing, and after three of
+  those the home is left in peace. So one that is too slow delays three rounds at most.
 - A home with no uncoordinated plan on record gets the announcement in place of a request.
 - A customer without an agent is never asked.
 - Once the day has begun, an agent that would move its past counts at its first offer.
@@ -62,7 +62,8 @@ class Bargaining:
         self._deserted = False
         self._waited_out: set[tuple[int, int]] = set()
         """Homes, and the rounds in which they were awaited in vain."""
-        self._too_slow = np.zeros(len(self._misses), dtype=bool)
+        self._late = np.zeros(len(self._misses), dtype=int)
+        """How many of those each has answered since it was last in time."""
         self._open_round()
 
     def on_offer(self, home: int, offer: Offer, now: float) -> None:
@@ -71,8 +72,9 @@ class Bargaining:
         if offer.round > self.engine.number:
             raise BadMessage("round", f"an offer for round {offer.round}, which has not begun")
         if (home, offer.round) in self._waited_out and offer.round:  # the first plan may well take longer
-            self._too_slow[home] = True
-        if offer.round == self.engine.number or not self._too_slow[home]:
+            self._waited_out.remove((home, offer.round))
+            self._late[home] += 1
+        if offer.round == self.engine.number or not self._late[home]:
             self._heard(home)
         if offer.round == self.engine.number and home in self.wait.unanswered:
             if offer.uncoordinated == self._planned[home]:
@@ -137,9 +139,9 @@ class Bargaining:
         return conclude(engine.progress, engine.outcome)
 
     def _heard(self, home: int) -> None:
-        self._misses[home], self._too_slow[home] = 0, False
+        self._misses[home], self._late[home] = 0, 0
         if self._deserted:  # all were cut off together, so the others are about to return too
-            self._deserted, self._misses[:], self._too_slow[:] = False, 0, False
+            self._deserted, self._misses[:], self._late[:] = False, 0, 0
             self.wait.restart()
 
     def _open_round(self) -> None:
@@ -147,7 +149,7 @@ class Bargaining:
         asked = (~self._planned | (self._misses > 0)) & ~self._unable
         if questions:
             asked[questions.asked] |= self._planned[questions.asked]
-        asked &= ~self._too_slow | (self._misses < MISSES_UNTIL_ABSENT)
+        asked &= (self._late < MISSES_UNTIL_ABSENT) | (self._misses < MISSES_UNTIL_ABSENT)
         timeout_s = settings.round_timeout_s if self.engine.number else settings.opening_timeout_s
         self.wait = Wait(np.flatnonzero(asked).tolist(), timeout_s)
         self._offers: dict[int, Offer] = {}

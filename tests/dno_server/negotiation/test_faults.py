@@ -119,6 +119,11 @@ def test_a_home_that_is_always_late_delays_only_three_rounds(five_homes, by_the_
     assert run.now_s < 3 * 5 + 5  # of simulated time
 
 
+def test_heavy_loss_is_not_taken_for_slowness(five_homes):
+    street = load_street(five_homes, DATE)
+    assert [LossyRun(street, Faults(lost=0.6), seed).run().result.absent for seed in range(4)] == [[]] * 4
+
+
 def test_a_refused_commit_is_sent_again_only_when_its_home_reconnects(street):
     operator, result = Operator("street"), run_in_memory(street).result
     operator.deliver(Ticket("n", 1, street.brief), result.model_copy(update={"undelivered": ["home-1"]}))
