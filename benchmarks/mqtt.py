@@ -101,12 +101,11 @@ def main():
         ]
         server = Program([command("dno-server"), "serve", *serving, f"--broker={broker.url}"], scratch / "server.log")
         stack.callback(server.start().kill)
+        until(lambda: listening(port))  # or one of a thousand connections may take that port first
         agents = start_agents(stack, options.folder, settings.name, homes, broker.url, scratch)
         api = stack.enter_context(httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=120))
         until(
-            lambda: (
-                listening(port) and api.get("/api/v1/neighbourhoods").json()["items"][0]["homes_online"] == len(homes)
-            ),
+            lambda: api.get("/api/v1/neighbourhoods").json()["items"][0]["homes_online"] == len(homes),
             300,
         )
         presences, busy_s = count(api, "received"), sum(psutil.Process(server.process.pid).cpu_times()[:2])
