@@ -2,10 +2,7 @@
 
 import datetime as dt
 import json
-import os
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -13,36 +10,24 @@ import pytest
 from dno_server.storage.archive import Archive
 from dno_server.storage.database import Database
 from interval_data.days.clock import real_time, set_clock
-from tests.deploy.secured import REPOSITORY, home, secured_broker, server
+from tests.deploy.secured import home, secured_broker, server
+from tests.released.code import NoRelease, unpack_release
 from tests.support.field import CHARGER_KW, HOUR, MINUTE, Field, write_small_street
 from tests.support.household import Client
 from tests.support.living import assert_comfort
 from tests.support.programs import need, until
 
-RELEASE = "be4128d"
 STEP = 4 * MINUTE
 pytestmark = pytest.mark.slow
 
 
-def python(release, *words):
-    ran = subprocess.run(
-        [sys.executable, "-P", *map(str, words)], env=os.environ | release, capture_output=True, text=True, timeout=120
-    )
-    assert ran.returncode == 0, ran.stderr
-    return ran.stdout
-
-
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    """The environment in which Python runs it."""
-    folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.run([need("git"), "archive", RELEASE], cwd=REPOSITORY, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this checkout does not have the commit {RELEASE}")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-    environment = {"PYTHONPATH": str(folder)}
-    assert python(environment, "-c", "import protocol; print(protocol.__file__)").startswith(str(folder))
-    return environment
+    need("git")
+    try:
+        return unpack_release(tmp_path_factory.mktemp("release"))
+    except NoRelease as error:
+        pytest.skip(str(error))
 
 
 def coming_date():
@@ -65,7 +50,7 @@ def assert_counted_as_unable_to_move(field, name):
 
 def test_a_released_agent_takes_part_a_day_ahead_and_is_then_left_in_peace(release, tmp_path, mosquitto):
     def environment(name):
-        return {"FEEDERPACT_BROKER": mosquitto.url} | (release if name == "b" else {})
+        return {"FEEDERPACT_BROKER": mosquitto.url} | (release.environment if name == "b" else {})
 
     folder = write_small_street(tmp_path / "street", "ab")
     with Client(mosquitto.url) as spy, Field(folder, coming_date(), -STEP, environment, without_plant="b") as field:
@@ -93,11 +78,11 @@ def test_a_street_starts_in_mid_day_with_a_released_agent_and_reports_pass_the_r
         for member in members.values():
             files = ["--config", folder / "operator.toml", "--broker-dir", broker.folder.path]
             role = ["--server"] * (member.role == "server")
-            python(release, "-m", "dno_server", "enrol", member.name, *role, *files, "--bundle", broker.bundle(member))
+            release.python("-m", "dno_server", "enrol", member.name, *role, *files, "--bundle", broker.bundle(member))
         broker.start()
 
         def environment(name):
-            return broker.environment(members[name]) | (release if name == "b" else {})
+            return broker.environment(members[name]) | (release.environment if name == "b" else {})
 
         with Field(folder, now.date(), 12 * HOUR + 2 * STEP, environment, without_plant="b") as field:
             agreement = field.negotiate()
@@ -115,7 +100,7 @@ def test_a_street_starts_in_mid_day_with_a_released_agent_and_reports_pass_the_r
 
 def test_a_new_agent_agrees_with_the_released_server_and_lives_the_day(release, tmp_path, mosquitto):
     def environment(name):
-        return {"FEEDERPACT_BROKER": mosquitto.url} | (release if name == "server" else {})
+        return {"FEEDERPACT_BROKER": mosquitto.url} | (release.environment if name == "server" else {})
 
     folder = write_small_street(tmp_path / "street", "a")
     with Client(mosquitto.url) as spy, Field(folder, coming_date(), -STEP, environment) as field:
