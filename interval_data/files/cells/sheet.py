@@ -13,6 +13,7 @@ from interval_data.files.cells.units import find_unit
 from interval_data.problems import InputError
 
 _PACKED_FROM = 2000  # characters; a shorter block is not worth the time
+_PARSED_TOGETHER = 20_000  # characters
 
 
 class Column:
@@ -26,6 +27,18 @@ class Column:
 
     def __iter__(self) -> Iterator[str]:
         return (block if isinstance(block, str) else zlib.decompress(block).decode() for block in self._blocks)
+
+    def joined(self) -> Iterator[str]:
+        """In longer blocks. A wide table's hold few cells, and each call into NumPy costs as much as those."""
+        pending: list[str] = []
+        length = 0
+        for block in self:
+            pending.append(block)
+            if (length := length + len(block)) >= _PARSED_TOGETHER:
+                yield "\n".join(pending)
+                pending, length = [], 0
+        if pending:
+            yield "\n".join(pending)
 
 
 @dataclass(frozen=True)
@@ -84,7 +97,7 @@ class Sheet:
         """The numbers in `rows` (ascending) of a column, NaN where one is missing."""
         decimal_mark = decimal_mark or self._decimal_mark(column)
         numbers, first = np.empty(len(rows)), 0
-        for block in self.columns[column]:
+        for block in self.columns[column].joined():
             count = block.count("\n") + 1
             places = slice(*np.searchsorted(rows, np.array([first, first + count], dtype=np.int32)))
             if len(wanted := rows[places]):
