@@ -129,7 +129,7 @@ def lived(folder, dates, share):
         text = re.sub(r"(?m)^left_alone_share.*\n", "", (copy / "operator.toml").read_text())
         text += "\n[incentives]\n" * ("[incentives]" not in text)
         (copy / "operator.toml").write_text(text.replace("[incentives]", f"[incentives]\nleft_alone_share = {share}"))
-        return [day.facts for day in backtest(copy, dates)]
+        return [day.facts for day in backtest(copy, dates).days]
 
 
 def main():

@@ -8,6 +8,7 @@ with those fixed settle the rest on the true load flow. The bound is that of the
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,11 @@ from hems_agent.planner.household import Household, Plan
 from hems_agent.planner.model import HomeModel
 from hems_agent.planner.program import Program, Solution
 from hems_agent.planner.step import Stepper
+from hems_agent.state.schedule import NamedPlan
 from interval_data.arrays import Floats
 from protocol.tariff import Tariff
 
+DEFAULT_TIME_LIMIT_S, MAX_TIME_LIMIT_S = 60, 1e6
 _RELAXED_SOLVES, _MAX_RELAXED_SOLVES = 3, 30
 _SETTLING_SOLVES = 4
 _ATTEMPTS = 4
@@ -45,6 +48,27 @@ class CentralResult:
     def excess(self, objective: float) -> float:
         """How far an objective lies above this one, as a share of the uncoordinated balancing cost."""
         return (objective - self.assessment.objective) / max(self.uncoordinated.balancing_cost, 1e-9)
+
+    def as_json(self, street: Street) -> dict[str, Any]:
+        best, alone, brief = self.assessment, self.uncoordinated, street.brief
+        plans = {home.id: NamedPlan.name(plan, home.day) for home, plan in zip(street.homes, self.plans, strict=True)}
+        return {
+            "objective": best.objective,
+            "balancing_cost": best.balancing_cost,
+            "loss_cost": best.loss_cost,
+            "within_limits": best.within_limits,
+            "uncoordinated_objective": alone.objective,
+            "uncoordinated_balancing_cost": alone.balancing_cost,
+            "bound": self.bound,
+            "optimal": self.optimal,
+            "seconds": self.seconds,
+            "slots": brief.day.labels,
+            "homes": {
+                home: {"agreed_kw": plan.net_kw, "plan": plan.model_dump(exclude={"net_kw"})}
+                for home, plan in plans.items()
+            },
+            "others": {home: brief.forecast_kw[home] for home in brief.home_ids if home not in plans},
+        }
 
 
 def solve_central(street: Street, time_limit_s: float, good_enough: float = -np.inf) -> CentralResult:

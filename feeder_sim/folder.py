@@ -20,6 +20,10 @@ class Street:
     homes: list[Household]
     """Those with an agent."""
 
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.brief.warnings, *(text for home in self.homes for text in home.warnings)]
+
     def with_options(
         self, scheme: Scheme | None = None, method: Method | None = None, loss_price: float | None = None
     ) -> "Street":
@@ -28,6 +32,11 @@ class Street:
 
 def home_file(folder: Path, home_id: str) -> Path:
     return folder / "homes" / f"{home_id}.toml"
+
+
+def home_file_count(folder: Path) -> int:
+    """A guess at a street's size, from before anything is read."""
+    return len(list(folder.glob("homes/*.toml"))) if folder.is_dir() else 0
 
 
 def load_street(folder: Path, date: dt.date, hindsight: Hindsight | None = None) -> Street:

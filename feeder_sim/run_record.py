@@ -35,5 +35,9 @@ class Run:
         return document
 
 
+def json_text(document: dict[str, Any]) -> str:
+    return json.dumps(document, allow_nan=False) + "\n"
+
+
 def write_json(path: Path, document: dict[str, Any]) -> None:
-    path.write_text(json.dumps(document, allow_nan=False) + "\n", encoding="utf-8")
+    path.write_text(json_text(document), encoding="utf-8")

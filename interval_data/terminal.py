@@ -7,6 +7,8 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import typer
 from threadpoolctl import threadpool_limits
@@ -42,9 +44,12 @@ def run_app(app: typer.Typer) -> None:
             print(f"error: {problem}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT)
     except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-        print(f"error: {cause}", file=sys.stderr)
+        print(f"error: {describe_os_error(error)}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT if error.filename else EXIT_FAILED)
+
+
+def describe_os_error(error: OSError) -> str:
+    return f"{error.filename}: {error.strerror}" if error.filename else str(error)
 
 
 def stop_on_signal() -> threading.Event:
@@ -58,6 +63,16 @@ def stop_on_signal() -> threading.Event:
 def print_warnings(warnings: list[str]) -> None:
     for warning in dict.fromkeys(warnings):
         print(f"warning: {warning}", file=sys.stderr)
+
+
+@contextmanager
+def logging_from(level: int, *packages: str) -> Iterator[None]:
+    """For the length of the block, these log nothing below that level."""
+    with ExitStack() as stack:
+        for log in map(logging.getLogger, packages):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(max(level, log.getEffectiveLevel()))
+        yield
 
 
 class _Formatter(logging.Formatter):

@@ -1,12 +1,11 @@
-from itertools import zip_longest
 from typing import Annotated, Any
 
 import typer
 from rich.progress import Progress
 from rich.table import Table
 
-from dno_server.settlement.statement import DayStatement, draw_statements
-from feeder_sim.commands.options import First, Folder, JsonFile, Last, check_writable, dates_between
+from dno_server.settlement.statement import DayStatement
+from feeder_sim.commands.options import Cores, First, Folder, JsonFile, Last, check_writable, dates_between
 from feeder_sim.living import backtest as living
 from feeder_sim.run_record import write_json
 from feeder_sim.summary import new_console
@@ -30,6 +29,7 @@ def backtest(
     day_ahead_only: Annotated[
         bool, typer.Option("--day-ahead-only", help="No margins, readings or renegotiation, for comparison.")
     ] = False,
+    cores: Cores = None,
 ) -> None:
     """Live a range of days with no foresight, and compare that with the homes living them alone."""
     dates = dates_between(first, last)
@@ -37,18 +37,17 @@ def backtest(
     with Progress(console=new_console(stderr=True), transient=True) as bar:
         task = bar.add_task("Living the days", total=len(dates))
         lived = living.backtest(
-            folder, dates, day_ahead_only=day_ahead_only, on_slot=lambda share: bar.advance(task, share)
+            folder, dates, day_ahead_only=day_ahead_only, cores=cores, on_slot=lambda share: bar.advance(task, share)
         )
-    statements = [] if day_ahead_only else draw_statements([day.facts for day in lived])
-    days = [day.as_json(statement) for day, statement in zip_longest(lived, statements)]
+    days = (document := lived.as_json())["days"]
     if json_file:
-        write_json(json_file, {"days": days})
-    print_warnings([warning for day in lived for warning in day.warnings])
+        write_json(json_file, document)
+    print_warnings(lived.warnings)
     slots, later = (sum(len(day[key]) for day in days) for key in ("slots", "renegotiations"))
     print(f"{dates[0]} to {dates[-1]}: {slots} slots, and {later} renegotiations.\n")
     new_console().print(_comparison(days))
-    if statements:
-        _print_settlement(statements)
+    if lived.statements:
+        _print_settlement(lived.statements)
     print("\nOver a limit is more than 1% over a rating, or 0.5 V outside the band, on a slot's mean.")
     if not day_ahead_only:
         print("Batteries, cars and PV answer each slot's own mean here, which flatters any controller.")

@@ -10,8 +10,9 @@ from typing import Annotated
 import typer
 
 from dno_server.settings import Method, Scheme
+from feeder_sim.day import date_range
+from feeder_sim.transports.cores import MAX_CORES
 from interval_data.days.day import parse_date
-from interval_data.problems import InputError
 from interval_data.settings.fields import MAX_PRICE
 
 
@@ -21,7 +22,6 @@ def _a_number(value: float | None) -> float | None:
     return value
 
 
-MAX_DAYS = 1000
 Folder = Annotated[Path, typer.Argument(metavar="FOLDER", help="Holds operator.toml and homes/<id>.toml.")]
 Date = Annotated[str, typer.Option(metavar="D", help="The day to plan, such as 2026-01-31.")]
 First = Annotated[str, typer.Option("--from", metavar="D", help="The first day.")]
@@ -38,14 +38,14 @@ LossPrice = Annotated[
         help="For each kWh lost, in place of loss_price in operator.toml. 0 is the paper's objective.",
     ),
 ]
+Cores = Annotated[
+    int | None, typer.Option(min=1, max=MAX_CORES, metavar="N", help="Use at most this many. By default all.")
+]
 JsonFile = Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Write the whole result here.")]
 
 
 def dates_between(first: str, last: str) -> list[dt.date]:
-    start = parse_date(first)
-    if not 1 <= (count := (parse_date(last) - start).days + 1) <= MAX_DAYS:
-        raise InputError(f"--from and --to must span 1 to {MAX_DAYS} days, in that order")
-    return [start + dt.timedelta(offset) for offset in range(count)]
+    return date_range(parse_date(first), parse_date(last), "--from and --to")
 
 
 def check_writable(path: Path | None) -> None:

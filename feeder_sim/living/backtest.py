@@ -4,7 +4,8 @@ import datetime as dt
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +14,25 @@ import numpy as np
 from dno_server.neighbourhood import Neighbourhood
 from dno_server.optimisation.objective import Objective
 from dno_server.settlement.facts import Facts
-from dno_server.settlement.statement import DayStatement, Totals
-from feeder_sim.folder import Street, load_street
+from dno_server.settlement.statement import DayStatement, Totals, draw_statements
+from feeder_sim.folder import Street, home_file_count, load_street
 from feeder_sim.living.home import Homes
 from feeder_sim.living.street import LivingStreet, slot_by_slot
-from feeder_sim.transports.spread import core_count, spread
+from feeder_sim.transports.agent_pool import deal
+from feeder_sim.transports.cores import core_count
+from feeder_sim.transports.spread import Processes
 from hems_agent.home.forecast import Hindsight
-from hems_agent.live.moment import Pace
 from hems_agent.planner.household import Plan
 from hems_agent.state.schedule import NamedPlan
 from interval_data.arrays import Floats
 from interval_data.problems import InputError
 from interval_data.series.values import values_on
+from interval_data.terminal import logging_from
 
 # Beyond these a slot counts as a breach.
 _BREACH_SHARE, _BREACH_V = 0.01, 0.5
-_HOMES_A_PROCESS = 10
+# With less, starting a process and waiting for it cost more than it saves.
+_HOMES_A_PROCESS, _HOME_DAYS_A_PROCESS = 2, 10
 _SETTLED = {"bill", "alone_bill", "credit", "rebate", "basis", "delivery", "left_alone"}
 Lives = dict[str, Plan]
 
@@ -96,32 +100,48 @@ class LivedDay:
         }
 
 
+@dataclass(frozen=True)
+class Backtest:
+    days: list[LivedDay]
+    is_settled: bool
+
+    @cached_property
+    def statements(self) -> list[DayStatement]:
+        return draw_statements([day.facts for day in self.days]) if self.is_settled else []
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for day in self.days for warning in day.warnings]
+
+    def as_json(self) -> dict[str, Any]:
+        return {"days": [day.as_json(statement) for day, statement in zip_longest(self.days, self.statements)]}
+
+
 def backtest(
     folder: Path,
     dates: list[dt.date],
     *,
     day_ahead_only: bool = False,
+    cores: int | None = None,
     on_slot: Callable[[float], None] = lambda _: None,
-) -> list[LivedDay]:
+) -> Backtest:
     """`on_slot` is told each slot's share of a day."""
-    # Files that begin too late or end too soon are found before the work.
-    load_street(folder, dates[0], Hindsight(files_end_at_the_day=True))
-    for date in (dates[0], dates[-1]):
-        _others_kw(folder, street := load_street(folder, date))
-    neighbourhood, ids = Neighbourhood.load(folder / "operator.toml"), street.brief.agent_ids
-    homes = partial(_quiet_homes, street.brief.neighbourhood, folder, pace=slot_by_slot(street.brief.day.slot_minutes))
-    count = max(min(core_count(), len(ids) // _HOMES_A_PROCESS), 1)
-    with spread([partial(homes, ids[n::count]) for n in range(count)]) as parts:
-        living = LivingStreet(neighbourhood, parts)
+    home_count = home_file_count(folder)
+    count = min(cores or core_count(), home_count // _HOMES_A_PROCESS, home_count * len(dates) // _HOME_DAYS_A_PROCESS)
+    # The days hold the agents' warnings, so they need not log them too.
+    with logging_from(logging.ERROR, "hems_agent"), Processes(count, Homes.__module__) as processes:
+        # Files that begin too late or end too soon are found before the work.
+        load_street(folder, dates[0], Hindsight(files_end_at_the_day=True))
+        for date in (dates[0], dates[-1]):
+            _others_kw(folder, street := load_street(folder, date))
+        part_of, pace = deal(street.homes, processes.count), slot_by_slot(street.brief.day.slot_minutes)
+        shares = ([home for home in part_of if part_of[home] == part] for part in range(processes.count))
+        parts = processes.spread([partial(Homes, street.brief.neighbourhood, folder, ids, pace) for ids in shares])
+        living = LivingStreet(Neighbourhood.load(folder / "operator.toml"), parts)
         days = [_live(living, folder, date, day_ahead_only, on_slot) for date in dates]
         claims = {} if day_ahead_only else living.claims(street.brief.day.end)
-    return [replace(day, facts=replace(day.facts, claims=claims.get(day.facts.brief.day.date, {}))) for day in days]
-
-
-def _quiet_homes(neighbourhood: str, folder: Path, ids: list[str], pace: Pace) -> Homes:
-    """Each agent would repeat its file's warnings every day, and the caller has those already."""
-    logging.getLogger("hems_agent").setLevel(logging.ERROR)
-    return Homes(neighbourhood, folder, ids, pace)
+    days = [replace(day, facts=replace(day.facts, claims=claims.get(day.facts.brief.day.date, {}))) for day in days]
+    return Backtest(days, is_settled=not day_ahead_only)
 
 
 def _live(
@@ -145,7 +165,7 @@ def _live(
         ],
         together,
         living.lived(alone=True),
-        [*brief.warnings, *(text for home in street.homes for text in home.warnings)],
+        street.warnings + living.warnings(day.date),
     )
 
 

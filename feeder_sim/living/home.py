@@ -79,6 +79,9 @@ class Homes:
             for home in ids
         }
 
+    def ids(self) -> list[str]:
+        return list(self.by_id)
+
     def answer(self, packets: list[Packet], now: dt.datetime) -> list[Packet]:
         homes = (self.by_id[topics.address(packet.topic)[1]] for packet in packets)
         pairs = zip(homes, packets, strict=True)
@@ -86,8 +89,7 @@ class Homes:
 
     def begin(self, truths: list[Household]) -> None:
         for truth in truths:
-            if truth.id in self.by_id:
-                self.by_id[truth.id].begin(truth)
+            self.by_id[truth.id].begin(truth)
 
     def sense(self, now: dt.datetime) -> list[Packet]:
         return [report for home in self.by_id.values() for report in home.sense(now)]
@@ -98,6 +100,10 @@ class Homes:
 
     def tick(self, now: dt.datetime) -> list[Packet]:
         return [packet for home in self.by_id.values() for packet in home.agent.tick(now + home.clock_error)]
+
+    def warnings(self, date: dt.date) -> dict[str, list[str]]:
+        kept = {name: home.agent.state.schedules.get(date) for name, home in self.by_id.items()}
+        return {name: schedule.warnings if schedule else [] for name, schedule in kept.items()}
 
     def lived(self, *, alone: bool = False) -> dict[str, Plan]:
         return {name: (home.alone_plant if alone else home.plant).lived for name, home in self.by_id.items()}

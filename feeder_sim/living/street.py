@@ -18,8 +18,8 @@ from dno_server.result import Result
 from feeder_sim.folder import Street
 from feeder_sim.living.home import Homes
 from feeder_sim.run_record import RunFailed
-from feeder_sim.transports.agent_pool import by_part
-from feeder_sim.transports.spread import Spread
+from feeder_sim.transports.agent_pool import by_part, shares
+from feeder_sim.transports.spread import Answer, Spread
 from hems_agent.live.moment import Pace
 from hems_agent.planner.household import Plan
 from protocol import topics
@@ -46,10 +46,10 @@ class Negotiations:
 
 class LivingStreet:
     def __init__(self, neighbourhood: Neighbourhood, homes: Spread[Homes], settle_s: float = 0) -> None:
-        """The homes with an agent are dealt to the parts in turn."""
         settings = neighbourhood.settings
         self._neighbourhood, self._homes, self._settle_s = neighbourhood, homes, settle_s
-        self._home_ids = [home.id for home in settings.agents]
+        part_of = {home: part for part, ids in enumerate(homes.all(Homes.ids)) for home in ids}
+        self._part_of = {home.id: part_of[home.id] for home in settings.agents}
         self.operator = Operator(settings.name)
         self.carry: Callable[[list[Packet]], list[Packet]] = list
         """The network between them: packets of one direction in, and out those that arrive now."""
@@ -73,27 +73,40 @@ class LivingStreet:
         assert result
         self._left_alone[brief.day.date] = result.left_alone
         self._watch = DayWatch(ticket, result, errors, every_s, self._settle_s) if every_s else None
-        self._homes.all(partial(Homes.begin, truths=street.homes))
+        truths = shares(street.homes, self._part_of, self._homes.count)
+        list(self._homes.each([partial(Homes.begin, truths=each) for each in truths]))
         self._today = Negotiations(result)
         return self._today
 
     def step(self, now: dt.datetime, seconds: float, *, readings: bool = True) -> None:
         """The jobs that are due start before anything is read. Then the fast devices answer the readings."""
         if readings:
-            self._hear([report for part in self._homes.all(partial(Homes.sense, now=now)) for report in part])
+            self._hear_all(partial(Homes.sense, now=now))
             self._renegotiate_if_due(now)
         self._homes.all(partial(Homes.run, now=now, seconds=seconds))
 
     def claims(self, now: dt.datetime) -> dict[dt.date, dict[str, Claim]]:
         """All that the homes have made by then, by date and home."""
-        self._hear([packet for part in self._homes.all(partial(Homes.tick, now=now)) for packet in part])
+        self._hear_all(partial(Homes.tick, now=now))
         return self._claims
 
     def lived(self, *, alone: bool = False) -> dict[str, Plan]:
-        found = {
-            home: plan for part in self._homes.all(partial(Homes.lived, alone=alone)) for home, plan in part.items()
-        }
-        return {home: found[home] for home in self._home_ids}
+        return self._by_home(partial(Homes.lived, alone=alone))
+
+    def warnings(self, date: dt.date) -> list[str]:
+        """Those of the homes' plans."""
+        return list(itertools.chain(*self._by_home(partial(Homes.warnings, date=date)).values()))
+
+    def _by_home(self, call: Callable[[Homes], dict[str, Answer]]) -> dict[str, Answer]:
+        parts = self._homes.all(call)
+        return {home: parts[part][home] for home, part in self._part_of.items()}
+
+    def _hear_all(self, call: Callable[[Homes], list[Packet]]) -> None:
+        """In the street's order however the homes were dealt, since sums over reports and claims depend on that."""
+        by_home: dict[str, list[Packet]] = {home: [] for home in self._part_of}
+        for packet in itertools.chain(*self._homes.all(call)):
+            by_home[topics.address(packet.topic)[1]].append(packet)
+        self._hear(list(itertools.chain(*by_home.values())))
 
     def _hear(self, packets: list[Packet]) -> None:
         for packet in self.carry(packets):
@@ -118,7 +131,7 @@ class LivingStreet:
             if not (effects := self.operator.advance(self._steady_s)):
                 self._steady_s += _TICK_S  # something was lost, and a deadline has to pass
             if packets := self.carry([each for each in effects if isinstance(each, Packet)]):
-                batches = by_part(packets, self._home_ids, self._homes.count)
+                batches = by_part(packets, self._part_of, self._homes.count)
                 for replies in self._homes.each([partial(Homes.answer, packets=each, now=now) for each in batches]):
                     self._hear(replies)
             for effect in effects:

@@ -1,15 +1,17 @@
 """Puts made-up homes, profiles and a feeder together as a neighbourhood folder."""
 
+import datetime as dt
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from dno_server.neighbourhood import Neighbourhood
 from feeder_sim.making import profiles
 from feeder_sim.making.feeders import make_layout, rated
 from feeder_sim.making.homes import MadeHome, make_homes, with_rules
-from feeder_sim.making.own_feeder import Kept, housing, with_free_ids
-from feeder_sim.making.recipe import HISTORY_DAYS, Recipe
+from feeder_sim.making.own_feeder import Kept, has_timed_series, housing, with_free_ids
+from feeder_sim.making.recipe import HISTORY_DAYS, Recipe, tomorrow
 from feeder_sim.making.writing import Profiles, write_folder
 from hems_agent.devices.appliance import Appliance
 from hems_agent.devices.interruptible import Interruptible
@@ -20,6 +22,35 @@ from interval_data.arrays import Floats
 from interval_data.days.day import Day
 from interval_data.days.window import DAY_MINUTES
 from interval_data.problems import InputError, Problems
+from interval_data.settings.fields import check_name, check_zone
+
+
+def recipe_for(
+    folder: Path,
+    date: dt.date | None,
+    *,
+    homes: int,
+    days: int,
+    seed: int,
+    slot_minutes: int | None,
+    time_zone: str | None,
+    cars: float,
+    load: Path | None,
+    pv: Path | None,
+    feeder: Path | None,
+) -> Recipe:
+    """From what a user asked for. None stands for the default."""
+    own = Neighbourhood.load(feeder, needs_market=False) if feeder else None
+    if own and not (homes := len(own.settings.agents)):
+        raise InputError(f"{feeder}: homes: all have agent = false, so there is no connection for a made-up home")
+    # A feeder's own series were written for its clock, and longer slots would flatten their peaks.
+    clock = own.settings if own and has_timed_series(own) else Recipe
+    try:
+        name, zone = check_name(folder.resolve().name), check_zone(clock.time_zone if time_zone is None else time_zone)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    minutes = slot_minutes or clock.slot_minutes
+    return Recipe(date or tomorrow(zone), homes, days, seed, name, zone, minutes, cars, load, pv, own)
 
 
 def make_folder(folder: Path, recipe: Recipe) -> None:

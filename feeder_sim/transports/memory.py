@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 
 from dno_server.negotiation.bargaining import Ticket
 from dno_server.negotiation.operator import Failed, Operator, ResultReached, RoundClosed
 from dno_server.optimisation.engine import RoundRecord
 from feeder_sim.folder import Street
 from feeder_sim.run_record import Run, RunFailed
-from feeder_sim.transports.agent_pool import gather
+from feeder_sim.transports.agent_pool import AgentPool, processes_for
+from feeder_sim.transports.spread import Processes
 from protocol import topics
 from protocol.messages import BadMessage
 from protocol.topics import Packet
@@ -18,11 +20,14 @@ def run_in_memory(
     street: Street,
     on_round: Callable[[RoundRecord], None] = lambda _record: None,
     on_packet: Callable[[Packet], None] = lambda _packet: None,
+    processes: Processes | None = None,
 ) -> Run:
+    """`processes` are for a caller that has started them already."""
     brief = street.brief
     operator = Operator(brief.neighbourhood)
     operator.open(Ticket("in-memory", 1, brief))
-    with gather(brief.neighbourhood, street.homes) as agents:
+    with nullcontext(processes) if processes else processes_for(len(street.homes)) as started:
+        agents = AgentPool(brief.neighbourhood, street.homes, started)
         # Nothing is lost here, so no deadline has to pass, and the result does not depend on the clock.
         while effects := operator.advance(time.monotonic()):
             packets = []

@@ -15,6 +15,7 @@ from feeder_sim.transports.children import Children, free_port
 from protocol.broker import Broker
 from protocol.link import Link
 from protocol.topics import Packet
+from tests.support.children import has_ended
 from tests.support.folders import DATE
 from tests.support.programs import Program, command, listening, run, until
 from tests.support.promises import assert_private
@@ -99,13 +100,7 @@ def test_no_child_outlives_the_demo(number, tmp_path):
         demo.send_signal(number)
         assert b"Traceback" not in demo.communicate(timeout=60)[1]
 
-    def gone(child):
-        try:
-            return child.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    until(lambda: all(map(gone, children)))
+    until(lambda: all(map(has_ended, children)))
 
 
 def test_the_embedded_broker_sends_a_new_client_only_its_own_retained_messages(tmp_path):
