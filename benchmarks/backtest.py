@@ -3,10 +3,9 @@
 python -m benchmarks.backtest FOLDER... --date D [--days N]
 """
 
-import datetime as dt
 import time
 
-from benchmarks.arguments import parser_for
+from benchmarks.arguments import parser_for, range_flags
 from tests.support.programs import run
 
 
@@ -14,7 +13,7 @@ def main():
     parser = parser_for(__doc__, several=True)
     parser.add_argument("--days", type=int, default=7)
     options = parser.parse_args()
-    dates = ["--from", options.date, "--to", options.date + dt.timedelta(options.days - 1)]
+    dates = range_flags(options)
     for folder in options.folders:
         seconds = []
         for flags in ([], ["--day-ahead-only"]):

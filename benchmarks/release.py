@@ -30,3 +30,17 @@ def both_codes():
             for package in _PACKAGES:
                 compileall.compile_dir(code.folder / package, quiet=1)
         yield codes
+
+
+def benchmark_of_release(name, *arguments):
+    """Runs the first release's own copy of a benchmark. What that says is printed, and returned."""
+    with both_codes() as codes:
+        try:
+            said = codes[FIRST].python("-m", f"benchmarks.{name}", *arguments, timeout_s=None)
+        except AssertionError as error:
+            said = ""
+            print(error, file=sys.stderr)
+    if not said:
+        sys.exit(f"error: the {FIRST} cannot run this folder; it reads those of `feeder-sim make`, or use --no-release")
+    print(*(f"{FIRST}: {line}" for line in said.splitlines()), sep="\n", flush=True)
+    return said
