@@ -7,6 +7,7 @@ COPY protocol protocol
 COPY hems_agent hems_agent
 COPY dno_server dno_server
 COPY feeder_sim feeder_sim
+COPY feederpact feederpact
 RUN python -m venv /opt/feederpact \
     && /opt/feederpact/bin/pip install --no-cache-dir --only-binary :all: ".[postgres]"
 

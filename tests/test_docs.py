@@ -13,7 +13,8 @@ from hems_agent.home.loading import load_household
 from hems_agent.home.settings import HomeSettings
 from protocol.messages import decode
 from protocol.schemas import schemas
-from tests.released.surface import keys_of, routes
+from tests.released.code import PRESENT
+from tests.released.surface import keys_of, python_names, routes
 from tests.support.folders import DATE
 from tests.support.programs import run
 
@@ -52,6 +53,19 @@ def test_the_simulation_commands_run(tmp_path):
         ran = run(*shlex.split(line), cwd=tmp_path)
         assert ran.returncode == 0, (line, ran.stderr)
     assert {"result.json", "report.html", "days.csv"} <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.slow
+def test_the_python_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    said = PRESENT.python("-c", blocks("python.md", "python")[0])
+    assert said.startswith("agreed") and "Excess" in said and "'home-5'" in said
+
+
+def test_every_python_name_is_documented():
+    manual = (DOCS / "python.md").read_text()
+    words = {word for name in python_names() for word in re.findall(r"\w+", name.split()[1])}
+    assert [word for word in words if not re.search(rf"`[^`\n]*\b{word}\b[^`\n]*`", manual)] == []
 
 
 def test_the_protocol_examples_are_valid_and_the_schemas_are_those_of_the_models():

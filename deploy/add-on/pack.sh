@@ -8,5 +8,5 @@ mkdir -- "$1" "$1/source"
 cp -- "$here/config.yaml" "$here/Dockerfile" "$here/DOCS.md" "$1"
 tar -C "$here/../.." -cf - --exclude __pycache__ --exclude '*.key' --exclude '*.password' --exclude '*.token' \
   pyproject.toml README.md LICENSE deploy/agent-requirements.txt \
-  interval_data protocol hems_agent dno_server feeder_sim | tar -C "$1/source" -xf -
+  interval_data protocol hems_agent dno_server feeder_sim feederpact | tar -C "$1/source" -xf -
 echo "Copy $1 into Home Assistant's addons share. It then appears in the add-on store, under local add-ons."
