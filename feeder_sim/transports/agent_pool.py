@@ -14,7 +14,7 @@ from protocol import topics
 from protocol.topics import Packet
 
 # Fewer are done before another process has started.
-_HOMES_A_PROCESS = 75
+_HOMES_A_PROCESS = 25
 
 
 def agent_for(neighbourhood: str, home: Household) -> Agent:
