@@ -26,6 +26,7 @@ from interval_data.days.day import Day
 @dataclass(frozen=True)
 class Appliance(Job):
     FIELD = "appliances"
+    IS_ONE_CHOICE = True
     BREAKS_TIES = False
     by_minute_kw: Floats
     cycle_kw: Floats
@@ -99,11 +100,11 @@ class Appliance(Job):
 
     def add_to(self, model: HomeModel) -> Callable[[Floats], Floats]:
         program, home = model.program, model.home
-        picks = program.variables(len(self.starts), upper=1, integer=True)
-        program.add(program.constraints(1, 1, 1), picks)
+        picks = program.one_of(len(self.starts))
         slots = self.starts[:, None] + np.arange(len(self.cycle_kw))
-        program.add(model.balance[slots], picks[:, None], -self.cycle_kw)
-        model.most_kw[np.unique(slots)] += self.cycle_kw.max()
+        most_kw = np.zeros(model.slot_count)
+        most_kw[slots] = self.cycle_kw.max()
+        model.add_load(most_kw, (slots, picks[:, None], self.cycle_kw))
         if home.caps.feel_swings:
             model.add_swing(
                 slots, picks[:, None], *[(self._by_slot_kw[home.caps.minutes] - self.cycle_kw)[:, None]] * 2

@@ -135,10 +135,8 @@ class Battery(Device):
         cost = (ratings.wear_price + CYCLING_PRICE) * model.weighted_hours
         if model.purpose == "nearest":  # or it would burn a little of an excess export in its losses
             cost = EXCESS_WEIGHT / 2 * home.slot_hours * (home.pv_kw - home.load_kw > home.max_export_kw)
-        charge = model.add_draw(np.full(count, ratings.charge_kw))
-        discharge = program.variables(count, upper=self._most_given_kw(home), cost=cost)
-        program.add(model.balance, discharge)
-        model.least_kw -= ratings.discharge_kw
+        charge = model.add_draw(self._most_kw(home))
+        discharge = model.add_supply(self._most_given_kw(home), cost)
         energy, repeats = self._add_energy(model), model.purpose == "repeating"
         opening_kwh = np.append(0 if repeats else self.initial_kwh, np.zeros(count - 1))
         carried = program.constraints(count, opening_kwh, opening_kwh)
@@ -146,7 +144,7 @@ class Battery(Device):
         program.add(carried[not repeats :], np.roll(energy, 1)[not repeats :], -1)
         program.add(carried, charge, -home.slot_hours * ratings.charge_efficiency)
         program.add(carried, discharge, home.slot_hours / ratings.discharge_efficiency)
-        model.add_one_way(charge, ratings.charge_kw, discharge, ratings.discharge_kw)
+        model.add_one_way(self.id, charge, ratings.charge_kw, discharge, ratings.discharge_kw)
         if not ratings.may_charge_from_grid:
             model.fed_by_pv.append(charge)
         if self.inverter_kw and home.curtails:
@@ -195,7 +193,11 @@ class Battery(Device):
             hull is not prices
             and storage.above_hull(points_kwh, prices, hull, self._stored_kw(tried_kw[0]) * hours) > GAIN
         ):
-            tried_kw += [follow(storage.cautious_prices(points_kw, prices, kw)) for kw in (present_kw, tried_kw[0])]
+            near_kw = [present_kw, tried_kw[0]]
+            if draft.cost.is_own and not draft.quick:
+                explored_kwh = storage.explore(points_kwh, costs, self.initial_kwh, self.min_kwh, self.max_kwh)
+                near_kw.append(self._power_for(explored_kwh / hours))
+            tried_kw += [follow(storage.cautious_prices(points_kw, prices, kw)) for kw in near_kw]
         plans_kw = np.array([present_kw, *(kw for kw in tried_kw if self._stays_in_range(kw, hours))])
         totals = cost(plans_kw).sum(1)
         totals[0] -= GAIN

@@ -64,6 +64,8 @@ class Device(ABC):
     FIELD: ClassVar[str]
     IS_JOB: ClassVar[bool] = False
     """Its control marks the slots in which it is started, which cannot be taken back. Any other control is a power."""
+    IS_ONE_CHOICE: ClassVar[bool] = False
+    """It enters the exact model as one of `Program.choices`, and not with a decision in each slot."""
     IS_VEHICLE: ClassVar[bool] = False
     BREAKS_TIES: ClassVar[bool] = True
     """Its turn prefers some plans to others of equal cost."""
@@ -98,6 +100,10 @@ class Device(ABC):
     def turns(cls, home: Household) -> list[Turn]:
         """This kind's turns in the step."""
         return []
+
+    def rounded(self, control: Floats, home: Household) -> Floats:
+        """A control that it can carry out, in place of one that was read from a relaxed solution."""
+        return self.fitted(control, home)
 
     def pinned(self, control: Floats) -> Self:
         """Held to the slots that this control takes, where those are a whole-number choice."""

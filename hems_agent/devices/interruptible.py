@@ -114,8 +114,6 @@ class Interruptible(Job):
         slots = np.arange(count)
         is_on = program.variables(count, slots < min(spells.under_way, spells.count), self.allowed, integer=True)
         program.add(program.constraints(1, spells.count, spells.count), is_on)
-        program.add(model.balance, is_on, -self.rated_kw)
-        model.most_kw += self.rated_kw * self.allowed
         model.begun[self.id] = model.unfinished[self.id] = (slots, is_on)
         if spells.shortest > 1:  # a slot is on if a spell began shortly before it
             begins = program.variables(count, upper=slots <= count - spells.shortest)
@@ -126,17 +124,16 @@ class Interruptible(Job):
             program.add(rows := program.constraints(count, lower=0), is_on)
             for ago in range(min(spells.shortest, count)):
                 program.add(rows[ago:], begins[: count - ago], -1)
-        if self.swing_minutes:
-            self._add_last_slot(model, is_on)
-        return lambda values: values[is_on].round()
+        last = [(slots, self._add_last_slot(model, is_on), self._last_kw - self.rated_kw)] if self.swing_minutes else []
+        model.add_load(np.where(self.allowed, self.rated_kw, 0.0), (slots, is_on, self.rated_kw), *last)
+        return lambda values: values[is_on].round(3)
 
-    def _add_last_slot(self, model: HomeModel, is_on: Ints) -> None:
+    def _add_last_slot(self, model: HomeModel, is_on: Ints) -> Ints:
         program, count, spells = model.program, model.slot_count, self._spells
         slots = np.arange(count)
         may_be_last = self.allowed & (bool(spells.under_way) | (slots >= spells.shortest_last - 1))
         is_last = program.variables(count, upper=may_be_last, integer=True)
         program.add(program.constraints(1, 1, 1), is_last)
-        program.add(model.balance, is_last, self.rated_kw - self._last_kw)
         model.add_swing(slots, is_last, *[self._last_swing_kw(model.home.caps.minutes)] * 2)
         # A slot is on only if the last is not before it, and always if the last is soon after it.
         slot, last = np.triu_indices(count)
@@ -144,6 +141,7 @@ class Interruptible(Job):
         for sign, chosen in ((1, np.ones_like(is_soon)), (-1, is_soon)):
             program.add(rows := program.constraints(count, upper=0), is_on, sign)
             program.add(rows[slot[chosen]], is_last[last[chosen]], -sign)
+        return is_last
 
     @classmethod
     def turns(cls, home: Household) -> list[Turn]:

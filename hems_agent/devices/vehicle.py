@@ -107,6 +107,12 @@ class Vehicle(Device):
         finishes = (control > charging.IDLE_KW) & (control < self.min_kw - charging.IDLE_KW)
         return -control * finishes, (self.min_kw - control) * finishes
 
+    def rounded(self, control: Floats, home: Household) -> Floats:
+        """Too low a power becomes bursts that give the same energy at nearly the same time, for a store to even out."""
+        if not self.min_kw:
+            return control
+        return self.fitted(charging.in_bursts(control, self.max_kw, self.min_kw), home)
+
     def pinned(self, control: Floats) -> Self:
         if not self.min_kw:
             return self

@@ -45,6 +45,16 @@ def at_once(most_kw: Floats, shares: Floats, total: float) -> Floats:
     return power_kw
 
 
+def in_bursts(power_kw: Floats, most_kw: Floats, min_kw: float) -> Floats:
+    """At least the minimum or nothing, with what is owed carried on to the next slot that has any power."""
+    bursts_kw, owed_kw = np.zeros(len(power_kw)), 0.0
+    for slot in np.flatnonzero(power_kw > IDLE_KW):
+        if (owed_kw := owed_kw + power_kw[slot]) >= min_kw / 2:
+            bursts_kw[slot] = min(max(power_kw[slot], min_kw), most_kw[slot])
+            owed_kw -= bursts_kw[slot]
+    return bursts_kw
+
+
 def in_one_piece(most_kw: Floats, shares: Floats, total: float, min_kw: float) -> Floats:
     """Each unbroken charge at full power, a row each. What does not fill a slot comes last, or else first."""
     most = most_kw * shares

@@ -1,4 +1,8 @@
-"""The plan with the lowest bill, (4), and wear. The money promise is measured against it, so it is solved to gap 0."""
+"""The plan with the lowest bill, (4), and wear. The money promise is measured against it.
+
+On half-hours and hours it is solved to gap 0. On shorter slots that is done where it is quick, and else `search` comes
+as close as it can.
+"""
 
 from dataclasses import replace
 
@@ -6,10 +10,11 @@ import numpy as np
 
 from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.household import NOTICEABLE, Household, Plan
-from hems_agent.planner.model import HomeModel, Purpose
+from hems_agent.planner.model import HomeModel, Purpose, waste_pays
 from hems_agent.planner.program import Program
+from hems_agent.planner.search import search
 from hems_agent.planner.step import Stepper
-from hems_agent.planner.ties import CYCLING_PRICE
+from hems_agent.planner.ties import own_cost
 from protocol.tariff import Tariff
 
 _GAP = 1e-6
@@ -33,6 +38,13 @@ _UNAIDED: dict[str, float | bool | str] = {
     "mip_heuristic_effort": 0.0,
 }
 _MAX_NODES_TIMES_SLOTS = 150_000
+_MOST_COARSE_SLOTS = 50
+# Up to these sizes HiGHS's unaided try takes well under a second, and often ends in a proof.
+_MOST_SLOTS_TO_TRY, _MOST_TWO_SIDED_TO_TRY = 100, 32
+_PROVEN = 0.005
+_NOTABLE_CENTS, _NOTABLE_SHARE = 10, 0.01
+Found = tuple[Plan, float]
+"""A plan, and a cost that no plan is below."""
 
 
 def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
@@ -42,17 +54,16 @@ def plan_alone(home: Household, tariff: Tariff) -> tuple[Household, Plan]:
     with a warning for each.
     """
     home = with_end_chosen(home, tariff)
-    solved = _by_rounding(home, tariff) or _solve(home, tariff)
+    solved = _by_rounding(home, tariff) or _cheapest(home, tariff)
     if solved is None:
         free = Tariff(np.zeros(home.slot_count), np.zeros(home.slot_count), tariff.slot_hours)
         nearest = _solve(home, free, "nearest")
         assert nearest, "the nearest plan always exists"
         home = _widened(home, nearest[0])
-        solved = _solve(home, tariff) or (nearest[0], np.inf)
-    plan, gap = _with_ties_broken(home, tariff, solved[0]), solved[1]
-    warnings = [*home.warnings, *_cap_warnings(home, plan)]
-    if gap > 0.005:
-        warnings.append(f"{home.id}: the search for the cheapest plan reached its limit, at most {gap:.2f} above it")
+        solved = _cheapest(home, tariff, known=nearest[0])
+        assert solved, "it is the known plan at worst"
+    plan, bound = _with_ties_broken(home, tariff, solved[0]), solved[1]
+    warnings = [*home.warnings, *_cap_warnings(home, plan), *_gap_warnings(home, own_cost(home, tariff, plan), bound)]
     return replace(home, warnings=warnings), plan
 
 
@@ -66,7 +77,7 @@ def with_end_chosen(home: Household, tariff: Tariff) -> Household:
     return home.ending_at(round(float(relaxed.values[model.final_kwh].item()), 9) if relaxed else None)
 
 
-def _by_rounding(home: Household, tariff: Tariff) -> tuple[Plan, float] | None:
+def _by_rounding(home: Household, tariff: Tariff) -> Found | None:
     """Round the relaxed plan and improve it. If that reaches the relaxation's cost, nothing is cheaper."""
     program = Program()
     model = HomeModel(program, home, tariff, np.zeros(home.slot_count, dtype=bool))
@@ -74,9 +85,9 @@ def _by_rounding(home: Household, tariff: Tariff) -> tuple[Plan, float] | None:
     if not relaxed or not relaxed.optimal or model.wastes_energy(relaxed.values):
         return None
     plan = model.plan(relaxed.values)
-    if _cost(home, tariff, plan) > relaxed.objective + _GAP:
+    if own_cost(home, tariff, plan) > relaxed.objective + _GAP:
         plan = Stepper(home).improve(plan, SlotCost.alone(tariff))
-    return (plan, 0.0) if _cost(home, tariff, plan) <= relaxed.objective + _GAP else None
+    return (plan, relaxed.objective) if own_cost(home, tariff, plan) <= relaxed.objective + _GAP else None
 
 
 def _with_ties_broken(home: Household, tariff: Tariff, plan: Plan) -> Plan:
@@ -84,23 +95,30 @@ def _with_ties_broken(home: Household, tariff: Tariff, plan: Plan) -> Plan:
     if not (choosy := [device for device in home.devices if device.BREAKS_TIES]):
         return plan
     tidied = Stepper(home).improve(plan, SlotCost.alone(tariff), jobs=any(device.IS_JOB for device in choosy))
-    return tidied if _cost(home, tariff, tidied) <= _cost(home, tariff, plan) + 10 * _GAP else plan
+    return tidied if own_cost(home, tariff, tidied) <= own_cost(home, tariff, plan) + 10 * _GAP else plan
 
 
-def _cost(home: Household, tariff: Tariff, plan: Plan) -> float:
-    """As the program counts it."""
-    given_kwh = sum(float(np.maximum(-control, 0) @ home.slot_hours) for control in plan.controls.values())
-    return float(tariff.bill(plan.net_kw * home.shares)) + home.wear_cost(plan) + CYCLING_PRICE * given_kwh
+def _cheapest(home: Household, tariff: Tariff, known: Plan | None = None) -> Found | None:
+    """HiGHS proves the cheapest plan of a small program. A large one, or one that it gives up, is searched."""
+    is_coarse, bound = home.slot_count <= _MOST_COARSE_SLOTS, -np.inf
+    two_sided_slots = np.count_nonzero(tariff.feed_in_price > tariff.import_price)
+    if is_coarse or (home.slot_count <= _MOST_SLOTS_TO_TRY and two_sided_slots <= _MOST_TWO_SIDED_TO_TRY):
+        if solved := _solve(home, tariff, "plan", may_be_aided=is_coarse):
+            known, bound = solved
+            if own_cost(home, tariff, known) - bound <= _PROVEN:
+                return solved
+        elif is_coarse and not known:
+            return None
+    plan, own_bound = search(home, tariff, known)
+    return (plan, max(bound, own_bound)) if plan else None
 
 
-def _solve(home: Household, tariff: Tariff, purpose: Purpose = "plan") -> tuple[Plan, float] | None:
-    """A plan, and how far its cost may lie above the lowest."""
-    waste_pays = np.minimum(tariff.import_price, tariff.feed_in_price) < 0
-    for one_way_slots in (waste_pays, np.ones_like(waste_pays)):
+def _solve(home: Household, tariff: Tariff, purpose: Purpose, *, may_be_aided: bool = True) -> Found | None:
+    for one_way_slots in (waste_pays(tariff), np.ones(home.slot_count, dtype=bool)):
         program = Program()
         model = HomeModel(program, home, tariff, one_way_slots, weight=purpose == "plan", purpose=purpose)
         solution = program.solve(**_EXACT, **_UNAIDED, presolve="on" if model.stores else "off")
-        if not solution or not solution.optimal:
+        if may_be_aided and not (solution and solution.optimal):
             tries = [solution, program.solve(**_EXACT, mip_max_nodes=_MAX_NODES_TIMES_SLOTS // home.slot_count)]
             solution = min(filter(None, reversed(tries)), key=lambda each: round(each.objective, 6), default=None)
         if solution is None:
@@ -108,7 +126,14 @@ def _solve(home: Household, tariff: Tariff, purpose: Purpose = "plan") -> tuple[
         if not model.wastes_energy(solution.values):
             break
     assert solution
-    return model.plan(solution.values), solution.objective - solution.bound
+    return model.plan(solution.values), solution.bound
+
+
+def _gap_warnings(home: Household, cost: float, bound: float) -> list[str]:
+    if cost - bound <= max(_NOTABLE_CENTS, _NOTABLE_SHARE * abs(cost)):
+        return []
+    cheaper = f"up to {cost - bound:.2f} cheaper" if bound > -np.inf else "cheaper"
+    return [f"{home.id}: the search reached its limit before it could rule out a plan that is {cheaper}"]
 
 
 def _widened(home: Household, nearest: Plan) -> Household:

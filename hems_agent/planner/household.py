@@ -107,6 +107,9 @@ class Household:
         charging = (controls[each.id] for each in self.devices if each.IS_VEHICLE and each.id not in without)
         return sum(charging, np.zeros(self.slot_count))
 
+    def curtailed_kw(self, controls: Controls) -> Floats:
+        return sum((controls[device.id] for device in self.devices if device.CURTAILS), np.zeros(self.slot_count))
+
     def floor_kw(self, controls: Controls, without: Collection[DeviceId] = ()) -> Floats | None:
         """The least net power, before any PV is curtailed, at which a store feeds nothing that it may not."""
         if not self.shields_vehicles:

@@ -5,6 +5,7 @@ do. A turn is kept only if it helps, so the answer is always a plan that the hom
 local optimum; the rounds do the wider search.
 """
 
+from dataclasses import astuple
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +35,12 @@ class Stepper:
         if self._is_no_worse_breach(improved, plan, draft.passed_kw):
             return improved
         return self.improve(plan, cost, jobs=False, quick=quick) if jobs and self._job_turns else plan
+
+    def keeps_rules(self, plan: Plan) -> bool:
+        """Those between the devices: the caps, and what a store may feed and take."""
+        home = self._home
+        needed, allowed = astuple(home.caps.leeway_for(plan)), astuple(home.leeway)
+        return not self._broken_kw(plan) and bool(np.subtract(needed, allowed).max() <= SLACK)
 
     @cached_property
     def _job_turns(self) -> list[Turn]:
@@ -66,8 +73,8 @@ class Stepper:
 
     def _broken_kw(self, plan: Plan) -> float:
         home = self._home
-        curtailed_kw = sum(plan.controls[device.id] for device in home.devices if device.CURTAILS)
-        beyond_kw = np.zeros(home.slot_count) + home.pv_claim(plan.controls).shed_kw - curtailed_kw
+        curtailed_kw = home.curtailed_kw(plan.controls)
+        beyond_kw = home.pv_claim(plan.controls).shed_kw - curtailed_kw
         if (floor_kw := home.floor_kw(plan.controls)) is not None:
             beyond_kw = np.maximum(beyond_kw, floor_kw + curtailed_kw - plan.net_kw)
         return float(beyond_kw[beyond_kw > SLACK].sum())

@@ -13,6 +13,8 @@ import numpy as np
 from interval_data.arrays import Floats
 
 _NO_LENGTH = 1e-10
+_LEVELS = 200
+_BETWEEN = np.linspace(0, 1, 8)[1:-1, None]
 
 
 def piece_prices(points: Floats, costs: Floats) -> Floats:
@@ -85,6 +87,29 @@ def cycle(points: Floats, prices: Floats, initial: float, lowest: Floats, highes
             amounts[slot] = amount.item(min(after, len(reached) - 1))
         level -= amounts[slot]
     return np.array(amounts)
+
+
+def explore(points: Floats, costs: Floats, initial: float, lowest: Floats, highest: Floats) -> Floats:
+    """Nearly the best amounts, whatever the costs' shape: dynamic programming on a grid of the levels in reach."""
+    moves = np.vstack([points, points[0] + (points[-1] - points[0]) * _BETWEEN]).T[:, :, None]
+    least, most = points[0].cumsum(), points[-1].cumsum()
+    lowest = np.maximum(np.maximum.accumulate((lowest - most)[::-1])[::-1] + most, initial + least)
+    highest = np.minimum(np.minimum.accumulate((highest - least)[::-1])[::-1] + least, initial + most)
+    levels = np.linspace(lowest, np.maximum(highest, lowest), _LEVELS, axis=1)
+    to_come = np.zeros(levels.shape)
+
+    def choices(slot: int, before: Floats | float) -> tuple[Floats, Floats]:
+        after = np.minimum(np.maximum(before + moves[slot], lowest[slot]), highest[slot])
+        own = np.interp(after - before, points[:, slot], costs[:, slot])
+        return after, own + np.interp(after, levels[slot], to_come[slot])
+
+    for slot in range(len(levels) - 1, 0, -1):
+        to_come[slot - 1] = choices(slot, levels[slot - 1])[1].min(0)
+    path = [initial]
+    for slot in range(len(levels)):
+        after, totals = choices(slot, path[-1])
+        path.append(after.item(totals.argmin()))
+    return np.diff(path)
 
 
 def _ranked_pieces(points: Floats, prices: Floats) -> tuple[np.ndarray, Floats, Floats]:
