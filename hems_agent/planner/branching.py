@@ -22,13 +22,8 @@ _NUDGE = 1e-6
 # Work is simplex iterations times the program's size. A unit is about a microsecond on a laptop.
 _ITERATIONS_A_START = 25
 _WORK_AN_ITERATION, _WORK_A_ROW, _WORK_AN_ENTRY = 8, 0.015, 0.0007
-# Scaling, and the default edge weights, make the programs of flat tariffs take several times as long.
-_SIMPLEX: dict[str, float | bool | str] = {
-    "solve_relaxation": True,
-    "presolve": "off",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
-}
+# Scaling makes the programs of flat tariffs take several times as long.
+_SIMPLEX: dict[str, float | bool | str] = {"solve_relaxation": True, "presolve": "off", "simplex_scale_strategy": 0}
 Parts = tuple[Flags, Flags] | None
 """Two boxes that hold every solution of one box but leave out its relaxed values, the likelier first."""
 

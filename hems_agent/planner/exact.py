@@ -79,6 +79,8 @@ def with_end_chosen(home: Household, tariff: Tariff) -> Household:
 
 def _by_rounding(home: Household, tariff: Tariff) -> Found | None:
     """Round the relaxed plan and improve it. If that reaches the relaxation's cost, nothing is cheaper."""
+    if home.slot_count > _MOST_SLOTS_TO_TRY:  # the search begins the same way
+        return None
     program = Program()
     model = HomeModel(program, home, tariff, np.zeros(home.slot_count, dtype=bool))
     relaxed = program.solve(solve_relaxation=True, presolve="off") if model.can_be_rounded else None

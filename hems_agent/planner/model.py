@@ -160,7 +160,7 @@ class HomeModel:
             self._add_net(self._cap_rows, np.array([1.0, -1.0])[:, None, None])
             if leeway.total_kwh:
                 self._add_excess(self._cap_rows, leeway)
-        both_pay = (tariff.feed_in_price > tariff.import_price) & (import_kw > 0) & (export_kw > 0)
+        self.both_pay = both_pay = (tariff.feed_in_price > tariff.import_price) & (import_kw > 0) & (export_kw > 0)
         imported, exported = pairs = np.array([self.imported, self.exported])[:, both_pay]
         self.sides.append(Sides(pairs, lambda plan: plan.net_kw[both_pay]))
         imports = self._add_either(imported, import_kw[both_pay], exported, export_kw[both_pay])

@@ -37,7 +37,9 @@ def search(home: Household, tariff: Tariff, known: Plan | None = None) -> tuple[
 
 class _Search:
     def __init__(self, home: Household, tariff: Tariff) -> None:
-        self._home, self._tariff, self._stepper = home, tariff, Stepper(home)
+        self._home, self._tariff = home, tariff
+        # A store chooses the sides best, so it takes its turn before the vehicles.
+        self._stepper = Stepper(replace(home, devices=sorted(home.devices, key=lambda device: device.IS_VEHICLE)))
         self._model, self._relaxation = self._relaxed(home)
         self._plan: Plan | None = None
         self._cost, self._bound = np.inf, -np.inf
@@ -86,7 +88,10 @@ class _Search:
         if not whole.split(whole.whole_box, leaf.values):
             self._keep(plan)
             return
+        is_first = not self._plan
         self._round(plan)
+        if is_first and not self._is_close:
+            self._round_without_vehicles(plan)
         if whole.split_binary(whole.whole_box, leaf.values) and not self._is_close:
             # Each device has rounded by itself. One slot at a time, the program can make the others give way.
             model, small = self._pinned(plan, lambda device: device.IS_ONE_CHOICE)
@@ -97,10 +102,17 @@ class _Search:
                 self._round(model.plan(tree.latest.values))
 
     def _round(self, relaxed: Plan) -> None:
+        self._polish(self._stepped(self._stepped(_rounded(self._home, relaxed), jobs=False)))
+
+    def _round_without_vehicles(self, relaxed: Plan) -> None:
+        """A vehicle that is spread thinly keeps a store from exporting, so the store also tries to choose alone."""
         home = self._home
-        controls = {device.id: device.rounded(relaxed.controls[device.id], home) for device in home.devices}
-        put_in_order(home, controls)
-        self._polish(self._stepped(self._stepped(home.plan(controls), jobs=False)))
+        others = replace(home, devices=[device for device in home.devices if not device.IS_VEHICLE])
+        if self._model.stores and home.vehicles_kw(relaxed.controls) @ self._model.both_pay > 0:
+            plan = Stepper(others).improve(_rounded(others, relaxed), SlotCost.alone(self._tariff), jobs=False)
+            plan = home.plan(_rounded(home, relaxed).controls | plan.controls)
+            self._polish(self._stepped(Stepper(home).improve(plan, SlotCost.alone(self._tariff), jobs=False)))
+            self._relaxation.work += 2 * _STEP_WORK_A_SLOT * home.slot_count
 
     def _polish(self, plan: Plan) -> None:
         """The step moves one device at a time. This moves all their powers at once."""
@@ -124,3 +136,9 @@ class _Search:
     def _keep(self, plan: Plan) -> None:
         if (cost := own_cost(self._home, self._tariff, plan)) < self._cost:
             self._plan, self._cost = plan, cost
+
+
+def _rounded(home: Household, relaxed: Plan) -> Plan:
+    controls = {device.id: device.rounded(relaxed.controls[device.id], home) for device in home.devices}
+    put_in_order(home, controls)
+    return home.plan(controls)
