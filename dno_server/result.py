@@ -50,6 +50,10 @@ class LimitReport(BaseModel):
     limit: float = Field(description="Amps or volts.")
     worst: float
     slots: list[str]
+    cost: float | None = Field(default=None, description="Of a binding limit: what one more amp or volt saves a day.")
+    unavoidable: float | None = Field(
+        default=None, description="Of an exceeded limit: the amps or volts that every plan is proven to reach here."
+    )
 
 
 class PlannedDay(BaseModel):
@@ -75,7 +79,16 @@ class Result(PlannedDay):
     uncoordinated: Figures
     agreed: Figures
     exceeded_limits: list[LimitReport]
-    binding_limits: list[LimitReport] = Field(description="Kept, with under 1% of a rating or about 0.5 V to spare.")
+    binding_limits: list[LimitReport] = Field(description="Kept, with little to spare or at a price.")
+    objective_bound: float | None = Field(
+        default=None, description="No plan within the limits has a lower objective, on the linearised feeder."
+    )
+    proven_gap: float | None = Field(
+        default=None, description="The agreed objective above that, as a share of the uncoordinated balancing cost."
+    )
+    unavoidable_overload: float | None = Field(
+        default=None, description="Proves that no plan keeps the limits. A share of a rating; 0.01 is also about 0.5 V."
+    )
     absent: list[str] = Field(description="Homes that took no part. They pay base prices.")
     left_alone: list[str] = Field(default=[], description="Homes that keep their own plan, to measure their claims.")
     unconfirmed: list[str] = Field(description="Homes that took part and have not confirmed their commit.")

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from dno_server.result import Result
-from dno_server.wording import describe_limits
+from dno_server.wording import describe_limits, describe_proof
 from feeder_sim.run_record import OnRound
 
 _MAX_HOMES_SHOWN = 12
@@ -59,6 +59,8 @@ def print_result(console: Console, result: Result) -> None:
         console.print(f"\n{date}: {count} homes agreed {ending}, {verdict}.\n", style="bold green", soft_wrap=True)
     else:
         console.print(f"\n{date}: limits exceeded. This is the least bad plan {ending}.\n", style="bold red")
+    if proof := describe_proof(result):
+        console.print(proof, end="\n\n", soft_wrap=True)
     if result.unchecked:
         console.print("Not checked:", *result.unchecked, sep="\n  ", end="\n\n", soft_wrap=True)
     console.print(_comparison(result))

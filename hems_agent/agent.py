@@ -1,7 +1,7 @@
 """The home's end of the negotiation: packets in, packets out, with no clock and no I/O of its own.
 
     announcement  plan alone, keep that plan as the day's fallback, and offer it
-    request       improve on an earlier offer, keep the result, and offer it
+    request       improve on an earlier offer, keep the result, and offer it, with a bound for each probe
     commit        find the offer, check the bill, put it in force, and confirm
     statement     check it against the home's own readings, keep it, and ask for the next
 
@@ -15,7 +15,7 @@ A renegotiation is the same exchange. It opens with the plan in force, and leave
 import datetime as dt
 import hashlib
 import logging
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ from hems_agent.live.moment import Pace
 from hems_agent.live.pilot import IN_FORCE, HouseholdOn
 from hems_agent.live.reporting import Reporter
 from hems_agent.live.shadow import ShadowedPilot
+from hems_agent.planner.bound import least_cost
 from hems_agent.planner.cost import SlotCost
 from hems_agent.planner.household import Household, Plan
 from hems_agent.planner.step import Stepper
@@ -60,6 +61,8 @@ class _Planner:
     negotiation: str
     home: Household | None
     """None if the home has changed since the announcement, so that it can only repeat its offers."""
+    least_costs: dict[int, list[float]] = field(default_factory=dict)
+    """By round, so that a slow gateway does not work them out for each repeat of a request."""
 
     @cached_property
     def stepper(self) -> Stepper | None:
@@ -190,7 +193,23 @@ class Agent:
             plan = offers.plans.get(request.from_offer, offers.plans[latest])
             cost = _cost(request, offers.opening.alone.base_tariff, offers.opening.bill_weight)
             self.state.keep_offer(offers, request.round, self._improved(plan, cost, offers.opening, now))
-        return _offer(request, offers.plans[request.round], offers.opening.alone.calendar.day(), now)
+        offer = _offer(request, offers.plans[request.round], offers.opening.alone.calendar.day(), now)
+        if not request.probes or offer.keeps_past:  # the past has not gone as the household of the whole day says
+            return offer
+        return offer.model_copy(update={"least_costs": self._least_costs(request, offers.opening, now)})
+
+    def _least_costs(self, request: Request, opening: Opening, now: dt.datetime | None) -> list[float]:
+        planner, tariff = self._planner_for(opening, now), opening.alone.base_tariff
+        if planner.home and request.round not in planner.least_costs:
+            found = [
+                least_cost(
+                    planner.home, tariff, opening.bill_weight * each.with_bill, np.array(each.price), each.thorough
+                )
+                for each in request.probes
+            ]
+            proven = [cost for cost in found if cost is not None]
+            planner.least_costs[request.round] = proven if len(proven) == len(found) else []
+        return planner.least_costs.get(request.round, [])
 
     def _improved(self, plan: Plan, cost: SlotCost, opening: Opening, now: dt.datetime | None) -> Plan:
         if opening.revises:
@@ -315,7 +334,7 @@ def _digest(home: Household) -> str:
     digest = hashlib.sha256()
     parts: list[object] = [home.load_kw, home.pv_kw, home.max_import_kw, home.max_export_kw]
     for device in home.devices:
-        parts += [device.FIELD, *(getattr(device, field.name) for field in fields(device))]
+        parts += [device.FIELD, *(getattr(device, each.name) for each in fields(device))]
     for part in parts:
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
     return digest.hexdigest()

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from interval_data.arrays import Floats
-from interval_data.settings.fields import MAX_HOME_KW, MAX_PRICE, MAX_ROUNDS
+from interval_data.settings.fields import MAX_HOME_KW, MAX_PRICE, MAX_PROBES, MAX_ROUNDS
 from protocol.calendar import Calendar
 from protocol.tariff import Basis
 
@@ -85,6 +85,14 @@ class Band(_Part):
     above_price: Slopes
 
 
+class Probe(_Part):
+    """Asks for a number that bill_weight·bill + price·L is never below, whichever plan L the home takes."""
+
+    price: Numbers
+    with_bill: bool = Field(description="If not, leave the bill out.")
+    thorough: bool = Field(description="The street is small, so a closer bound is worth some time.")
+
+
 class Request(_InNegotiation):
     """Asks for the plan L that minimises bill_weight·bill + dual_price·L + rho/2·(L − target_kw)² + bands."""
 
@@ -94,6 +102,7 @@ class Request(_InNegotiation):
     dual_price: Numbers
     rho: float = Field(ge=0, le=1e15)
     bands: list[Band] = Field(default=[], max_length=4)
+    probes: list[Probe] = Field(default=[], max_length=MAX_PROBES, description="A home may leave them unanswered.")
 
 
 class Terms(_Part):
@@ -146,6 +155,7 @@ class Offer(_InNegotiation):
     uncoordinated: bool = Field(default=False, description="Answers an announcement; voids the home's earlier offers.")
     net_kw: HomeKw
     keeps_past: bool = Field(default=False, description="It plans only what is left of a day that has begun.")
+    least_costs: list[Cents] = Field(default=[], max_length=MAX_PROBES, description="One for each probe, or none.")
 
 
 class Confirmation(_InNegotiation):
@@ -215,6 +225,8 @@ _ADDED_FIELDS = (
     "claims_wanted",
     "claim",
     "next_statement",
+    "probes",
+    "least_costs",
 )
 
 
@@ -239,12 +251,12 @@ def decode(payload: bytes) -> Message:
 def check_slot_count(message: Message, slot_count: int) -> None:
     parts: list[BaseModel] = [message]
     if isinstance(message, Request):
-        parts += message.bands
+        parts += [*message.bands, *message.probes]
     if isinstance(message, Commit) and message.terms:
         parts.append(message.terms)
     for part in parts:
         for field, value in vars(part).items():
-            if isinstance(value, list) and field != "bands" and len(value) != slot_count:
+            if isinstance(value, list) and field not in ("bands", "probes", "least_costs") and len(value) != slot_count:
                 raise BadMessage("length", f"{field} has {len(value)} values, and the day has {slot_count} slots")
 
 

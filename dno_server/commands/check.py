@@ -5,8 +5,9 @@ import numpy as np
 import typer
 
 from dno_server.commands.options import Config
+from dno_server.negotiation.limit_reports import exceeded_limits
 from dno_server.negotiation.unchecked import neutral_warnings, unchecked
-from dno_server.negotiation.verdict import exceeded_limits, figures
+from dno_server.negotiation.verdict import figures
 from dno_server.neighbourhood import Neighbourhood, load_brief
 from dno_server.optimisation.objective import Objective
 from dno_server.service.timetable import next_day

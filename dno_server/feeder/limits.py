@@ -33,6 +33,11 @@ class Limit:
     """The conductor, section or node of the network."""
     direction: complex = 1
 
+    @property
+    def where(self) -> tuple[LimitKind, str]:
+        """The same for all phases of a place."""
+        return self.kind, self.place
+
 
 class Limits:
     def __init__(self, network: Network) -> None:
@@ -74,6 +79,25 @@ class Limits:
             self._per_kw.update(zip(missing, self._sensitivities(np.array(missing)), strict=True))
         return np.array([self._per_kw[row] for row in rows.tolist()]).reshape(len(rows), self.network.drawn.shape[1])
 
+    def weights_on(self, flow: Flow, weights: Floats) -> tuple[Complexes, Complexes]:
+        """A weighted sum of overloads changes by the real part of these times the conductors' amps and the volts."""
+        signed = weights * (self._sign / self.unit)[:, None]
+        on_phases, on_neutrals, on_nodes = np.split(signed, [len(self._conductors), self.is_current.sum()])
+        on_conductors, on_volts = np.zeros_like(flow.conductor_a), np.zeros_like(flow.node_v)
+        forward = np.sign(self.readings(flow)[: len(on_phases)])
+        np.add.at(on_conductors, self._conductors, on_phases * forward * _along(flow.conductor_a[self._conductors]))
+        np.add.at(on_volts, self._nodes, on_nodes * _along(flow.node_v[self._nodes]))
+        # A direction reads a share of the neutral's current, and that share is taken as it is now.
+        for section, own, read in zip(
+            self._sections,
+            on_neutrals.reshape(-1, len(_DIRECTIONS), weights.shape[1]),
+            self._neutrals(flow),
+            strict=True,
+        ):
+            amps = flow.neutral_a[section]
+            on_conductors[3 * section : 3 * section + 3] += (own * read).sum(0) * _along(amps) / (np.abs(amps) + 1e-12)
+        return on_conductors, on_volts
+
     def _neutrals(self, flow: Flow) -> list[Floats]:
         if not len(self._sections):
             return []
@@ -109,6 +133,12 @@ class Limits:
         ohm = (network.path[:, nodes].T @ network.impedance @ network.path).toarray()
         by_node[on_node] = -ohm * network.node_phasor * network.node_phasor[nodes, None].conj()
         return by_node
+
+
+def _along(phasors: Complexes) -> Complexes:
+    """The real part of this times a small change is the change in magnitude."""
+    along: Complexes = phasors.conj() / np.maximum(np.abs(phasors), 1e-12)
+    return along
 
 
 def _current_limits(network: Network) -> list[Limit]:

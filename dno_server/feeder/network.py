@@ -61,17 +61,17 @@ class Network:
         self._recent: list[Flow] = []
         self.phase_v = layout.source_voltage_v / 3**0.5
         self.nodes = list(dict.fromkeys((home.bus, PHASES.index(p)) for home in layout.homes for p in home.phase))
-        self._between = np.flatnonzero([home.between_phases for home in layout.homes])
-        self._share, across = self._connect()
-        self._homes_of_nodes = self._share.T.tocsr()
-        self._across, self._across_back = across[:, self._between], across[:, self._between].T.tocsr()
+        self.between = np.flatnonzero([home.between_phases for home in layout.homes])
+        self.share, across = self._connect()
+        self._homes_of_nodes = self.share.T.tocsr()
+        self.across, self._across_back = across[:, self.between], across[:, self.between].T.tocsr()
         self.kvar_per_kw = np.tan(np.arccos([home.power_factor for home in layout.homes]))
         self.export_kvar_per_kw = np.tan(np.arccos([home.export_power_factor for home in layout.homes]))
         self.node_phasor: Complexes = np.exp(-2j * np.pi / 3 * np.array([phase for _, phase in self.nodes]))
-        self._source_v = self.node_phasor[:, None] * (np.array(source_voltage_v or [layout.source_voltage_v]) / 3**0.5)
+        self.source_v = self.node_phasor[:, None] * (np.array(source_voltage_v or [layout.source_voltage_v]) / 3**0.5)
         span = np.ones(len(layout.homes), dtype=complex)
-        span[self._between] = self._across_back @ self.node_phasor
-        self.drawn = self._share + sp.diags_array(self.node_phasor.conj()) @ across @ sp.diags_array(1 / span.conj())
+        span[self.between] = self._across_back @ self.node_phasor
+        self.drawn = self.share + sp.diags_array(self.node_phasor.conj()) @ across @ sp.diags_array(1 / span.conj())
         """The current that a home's power draws at each node, against that of a home on that node alone."""
         self.sections, self.path = self._trace()
         self._path_back = self.path.T.tocsr()
@@ -80,20 +80,20 @@ class Network:
 
     def solve(self, net_kw: Floats) -> Flow:
         """The load flow for each home's net power (rows) in each slot (columns)."""
-        demand_va = 1e3 * (self._share @ net_kw)
-        between_va: Floats | Complexes = 1e3 * net_kw[self._between]
+        demand_va = 1e3 * (self.share @ net_kw)
+        between_va: Floats | Complexes = 1e3 * net_kw[self.between]
         if self.kvar_per_kw.any() or self.export_kvar_per_kw.any():
             kvar = np.maximum(self.kvar_per_kw[:, None] * net_kw, -self.export_kvar_per_kw[:, None] * net_kw)
-            demand_va, between_va = demand_va + 1e3j * (self._share @ kvar), between_va + 1e3j * kvar[self._between]
-        node_v = np.broadcast_to(self._source_v, demand_va.shape)
+            demand_va, between_va = demand_va + 1e3j * (self.share @ kvar), between_va + 1e3j * kvar[self.between]
+        node_v = np.broadcast_to(self.source_v, demand_va.shape)
         floor_v = _COLLAPSE_SHARE * self.phase_v
         for _ in range(_MAX_SWEEPS):
             node_a = _amps(demand_va, node_v, floor_v)
-            if len(self._between):
-                node_a += self._across @ _amps(between_va, self._across_back @ node_v, 3**0.5 * floor_v)
+            if len(self.between):
+                node_a += self.across @ _amps(between_va, self._across_back @ node_v, 3**0.5 * floor_v)
             conductor_a = self.path @ node_a
             drop_v = self.impedance @ conductor_a
-            previous_v, node_v = node_v, self._source_v - self._path_back @ drop_v
+            previous_v, node_v = node_v, self.source_v - self._path_back @ drop_v
             settled = np.abs(node_v - previous_v).max(0) < _TOLERANCE_V
             if settled.all():
                 break
@@ -112,15 +112,15 @@ class Network:
         """The kW that the source supplies for one more kW at each home: 1 plus the marginal loss."""
         resistive_v = self._path_back @ (self.impedance.real @ flow.conductor_a)
         marginal: Floats = 1 + self._homes_of_nodes @ (2 * (resistive_v / flow.node_v).real)
-        if len(self._between):
-            marginal[self._between] += 2 * ((self._across_back @ resistive_v) / (self._across_back @ flow.node_v)).real
+        if len(self.between):
+            marginal[self.between] += 2 * ((self._across_back @ resistive_v) / (self._across_back @ flow.node_v)).real
         return np.clip(marginal, 0.3, 3)
 
     def amps_scale(self, flow: Flow) -> Floats:
         """How much more current a kW takes at each home than it would at the nominal voltage."""
         scale: Floats = self._homes_of_nodes @ (self.phase_v / np.abs(flow.node_v))
-        if len(self._between):
-            scale[self._between] = self.layout.source_voltage_v / np.abs(self._across_back @ flow.node_v)
+        if len(self.between):
+            scale[self.between] = self.layout.source_voltage_v / np.abs(self._across_back @ flow.node_v)
         return np.clip(scale, 0.5, 1 / _COLLAPSE_SHARE)
 
     def _connect(self) -> tuple[sp.csr_array, sp.csr_array]:

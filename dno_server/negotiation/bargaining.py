@@ -24,7 +24,7 @@ from dno_server.optimisation.engine import Answers, Engine, RoundRecord
 from dno_server.optimisation.offers import UNHEARD
 from dno_server.result import Result
 from interval_data.arrays import Floats
-from protocol.messages import Announcement, BadMessage, Band, Offer, Refusal, Request, check_slot_count
+from protocol.messages import Announcement, BadMessage, Band, Offer, Probe, Refusal, Request, check_slot_count
 
 MISSES_UNTIL_ABSENT = 3
 
@@ -157,9 +157,12 @@ class Bargaining:
     def _answers(self, present: np.ndarray) -> Answers:
         offer_kw = np.zeros_like(self.engine.progress.book.uncoordinated_kw)
         answered, uncoordinated = np.zeros((2, len(present)), dtype=bool)
+        least_costs = np.full((len(present), len(self.engine.questions.probes) if self.engine.questions else 0), np.nan)
         for home, offer in self._offers.items():
             offer_kw[home], answered[home], uncoordinated[home] = offer.net_kw, True, offer.uncoordinated
-        return Answers(offer_kw, answered, uncoordinated, present)
+            if len(offer.least_costs) == least_costs.shape[1]:
+                least_costs[home] = offer.least_costs
+        return Answers(offer_kw, answered, uncoordinated, present, least_costs if least_costs.size else None)
 
     def _announcement(self) -> Announcement:
         brief = self.ticket.brief
@@ -194,4 +197,5 @@ class Bargaining:
             dual_price=listed(questions.dual_price),
             rho=float(questions.rho[home]),
             bands=[Band(**{key: listed(rows) for key, rows in vars(band).items()}) for band in questions.bands],
+            probes=[Probe(price=listed(p.price), with_bill=p.with_bill, thorough=p.thorough) for p in questions.probes],
         )

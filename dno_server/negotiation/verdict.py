@@ -1,23 +1,23 @@
 """From the chosen offers to the result: settle the bills, and judge the limits by the full load flow."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
 
 from dno_server.brief import Brief
+from dno_server.negotiation.limit_reports import binding_limits, exceeded_limits, with_proofs
 from dno_server.negotiation.unchecked import neutral_warnings, unchecked
 from dno_server.optimisation.choice import Outcome
 from dno_server.optimisation.objective import Assessment, Objective
 from dno_server.optimisation.offers import UNHEARD
 from dno_server.optimisation.progress import Progress
-from dno_server.result import Figures, HomeResult, LimitReport, Result
+from dno_server.result import Figures, HomeResult, Result
 from dno_server.settlement.bills import settle
 from dno_server.wording import first_few
-from interval_data.arrays import Flags, Floats
+from interval_data.arrays import Floats
 
-_BINDING_FROM = -0.01
+_LEAST_AT_STAKE = 0.01
 _MARGIN_KEPT_WITHIN = 0.01
 
 
@@ -26,7 +26,8 @@ def conclude(progress: Progress, outcome: Outcome) -> Result:
     brief, objective, book = progress.brief, progress.objective, progress.book
     alone, agreed = objective.assess(book.uncoordinated_kw), outcome.choice.assessment
     settlement = settle(objective.market, brief.incentives, alone.flow, agreed.flow, book.present)
-    near = (agreed.overload > _BINDING_FROM) & (agreed.overload <= objective.limits.tolerance[:, None])
+    bound, at_stake = progress.proof.objective_bound(agreed), alone.balancing_cost
+    unavoidable = progress.proof.unavoidable(agreed)
     homes = {
         home: HomeResult(
             uncoordinated_kw=alone.flow.net_kw[h].tolist(),
@@ -55,8 +56,13 @@ def conclude(progress: Progress, outcome: Outcome) -> Result:
         gap_factor=settlement.factor,
         uncoordinated=figures(objective, alone, settlement.uncoordinated_bills),
         agreed=figures(objective, agreed, settlement.bills),
-        exceeded_limits=exceeded_limits(objective, [agreed], brief.day.labels),
-        binding_limits=_reports(objective, agreed.overload, near, brief.day.labels),
+        exceeded_limits=with_proofs(
+            exceeded_limits(objective, [agreed], brief.day.labels), objective.limits, unavoidable
+        ),
+        binding_limits=binding_limits(objective, agreed, progress.proof.prices, brief.day.labels),
+        objective_bound=bound,
+        proven_gap=None if bound is None or at_stake < _LEAST_AT_STAKE else (agreed.objective - bound) / at_stake,
+        unavoidable_overload=max((overload for _, overload in unavoidable), default=None),
         absent=[home for home, h in brief.position_of.items() if not progress.heard[h]],
         left_alone=[home for home, h in brief.position_of.items() if progress.heard[h] and not book.present[h]],
         unconfirmed=[home for home, h in brief.position_of.items() if progress.heard[h]],
@@ -103,12 +109,15 @@ def judge(brief: Brief, objective: Objective, result: Result, undelivered: Colle
         cases += [objective.assess(kw) for kw in (alone_kw, *(np.where(high, highest_kw, lowest_kw) for high in highs))]
     within_limits = all(case.within_limits for case in cases)
     waiting = [home for home in brief.home_ids if home in undelivered]
-    absent = set(result.absent)
+    absent, proven = set(result.absent), {(each.kind, each.place): each.unavoidable for each in result.exceeded_limits}
     return result.model_copy(
         update={
             "status": "agreed" if within_limits else "limits_exceeded",
             "within_limits": within_limits,
-            "exceeded_limits": exceeded_limits(objective, cases, result.slots),
+            "exceeded_limits": [
+                each.model_copy(update={"unavoidable": proven.get((each.kind, each.place))})
+                for each in exceeded_limits(objective, cases, result.slots)
+            ],
             "undelivered": waiting,
             "unconfirmed": [home for home in waiting if home not in absent],
         }
@@ -134,28 +143,3 @@ def figures(objective: Objective, at: Assessment, bills: Floats) -> Figures:
         bills=bills[objective.has_agent].sum(),
         profit=objective.profit(bills, at.flow),
     )
-
-
-def exceeded_limits(objective: Objective, cases: list[Assessment], labels: list[str]) -> list[LimitReport]:
-    overload = np.max([case.overload for case in cases], axis=0)
-    return _reports(objective, overload, overload > objective.limits.tolerance[:, None], labels)
-
-
-def _reports(objective: Objective, overload: Floats, marked: Flags, labels: list[str]) -> list[LimitReport]:
-    """The marked limits, worst first, with the phases of a place together."""
-    limits = objective.limits
-    worst = np.where(marked, overload, -np.inf).max(1)
-    groups = defaultdict(list)
-    for row in sorted(np.flatnonzero(marked.any(1)).tolist(), key=lambda row: -worst[row]):
-        groups[limits.rows[row].kind, limits.rows[row].place].append(row)
-    return [
-        LimitReport(
-            kind=kind,
-            place=place,
-            phases="".join(sorted({limits.rows[row].phase for row in rows})),
-            limit=limits.rows[rows[0]].bound,
-            worst=limits.reading_at(rows[0], worst[rows[0]]),
-            slots=[labels[slot] for slot in np.flatnonzero(marked[rows].any(0))],
-        )
-        for (kind, place), rows in groups.items()
-    ]

@@ -1,51 +1,57 @@
 """The default method: ADMM that is made to settle, and finishing rounds that take what it leaves.
 
-Appliances are on or off, so plain ADMM cycles, and homes that see the same signal jump together.
+Appliances are on or off, so plain ADMM cycles, and homes that see the same signal jump together. Here each home
+answers the augmented Lagrangian with the others held fixed, and the operator takes only the offers that lower it.
 
     prices     (many homes only) find the optimum's prices from the relaxed choice among the offers
-    anneal     ADMM with a growing rho, a factor of its own for each home, and a random part of them asked
-    finish     each home answers the operator's true marginal cost, and the operator takes what helps
+    anneal     ADMM, with a rho that grows until the rounded cost is nearly the true one
+    finish     each home answers the operator's true marginal cost, and bounds its cost at the final prices
 
-Annealing and finishing make a cycle. A few homes make a rugged problem, so they get another cycle,
-and more while cycles disagree. So does any street whose limits are not kept yet. The best choice so
-far is always at hand, and the randomness is seeded.
+Annealing and finishing make a cycle. A second one follows unless the bound shows that little is left, and more while
+an overload may yet go. The best choice so far is always at hand, and the randomness is seeded.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from dno_server.optimisation.admm import Admm
 from dno_server.optimisation.choice import Choice, Outcome, choose
 from dno_server.optimisation.finishing import finish
+from dno_server.optimisation.lagrangian import Lagrangian
+from dno_server.optimisation.offers import Options
 from dno_server.optimisation.progress import Progress, Rounds
-from dno_server.optimisation.questions import Questions
+from dno_server.optimisation.questions import Probe, Questions, Residuals
 from dno_server.optimisation.relaxation import Relaxation
 from interval_data.arrays import Floats
 
 
 @dataclass(frozen=True)
 class _Cycle:
-    """rho is in units of the objective's price scale."""
+    """rho and noise are in units of the objective's price scale."""
 
     rounds: int
     first_rho: float
     last_rho: float
     finishing_rounds: int
-    overtime_rounds: int
-    """More annealing, while an overload is too large to leave to the finishing rounds."""
+    noise: float
+    """On each home's prices, so that they try different things."""
+    inertia: float
+    """A home's own rho, as a share of the operator's."""
 
 
 _MANY_HOMES = 20
-_PRICE_ROUNDS, _PRICE_RHO, _TEMPERATURES = 12, 0.01, (0.1, 0.005)
-_AFTER_PRICES = _Cycle(18, 0.05, 1.5, 6, 0)
-_FROM_SCRATCH = _Cycle(20, 0.125, 1.25, 4, 6)
-_AGAIN = _Cycle(20, 0.2, 1.25, 4, 6)
-_SPREAD, _ASKED_SHARE = 0.8, 0.7
+_PRICE_ROUNDS, _PRICE_RHO, _TEMPERATURES = 10, 0.02, (0.1, 0.01)
+_FEW = _Cycle(21, 0.06, 0.6, 3, 0.03, 0.1), _Cycle(21, 0.1, 0.6, 3, 0.03, 0.1)
+_MANY = _Cycle(16, 0.007, 0.1, 3, 0.01, 0.5), _Cycle(17, 0.01, 0.1, 4, 0.01, 0.3)
+# Where a home is told the exact cost of a shift.
+_SHIFTS_KW = np.array([-4, -2.5, -1.2, -0.5, -0.15, 0.15, 0.5, 1.2, 2.5, 4])
+_PRICE_STEP, _SPREAD = 0.7, 1.5
+# Limits are stiffer than the total, and in a cycle's last rounds much stiffer.
+_LIMIT_RHO, _LAST_LIMIT_RHO, _STIFFENING_ROUNDS = 2, 60, 6
+# The final prices are the mean of these rounds of a cycle, moved to suit all offers.
+_CALM, _FINAL_TEMPERATURE = (0.2, 0.68), 0.02
 # A share of the uncoordinated balancing cost.
-_AGREEMENT = 0.015
-_FINISHABLE_OVERLOAD = 0.03
-_MAX_CYCLES = 4
+_LITTLE_LEFT = 0.02
 _SEED = 0
 
 
@@ -56,76 +62,86 @@ def negotiate(progress: Progress) -> Rounds[Outcome]:
 class _Annealing:
     def __init__(self, progress: Progress) -> None:
         self._progress, self._objective, self._book = progress, progress.objective, progress.book
-        self._admm = Admm(progress.objective, progress.book)
         self._rng = np.random.default_rng(_SEED)
         self._everyone = np.flatnonzero(progress.brief.has_agent)
         self._best = progress.latest
-        self._lowest_annealed = np.inf
+        self._prices = np.zeros((1 + len(self._best.assessment.overload), progress.brief.day.slot_count))
         self._at_stake = max(progress.latest.assessment.balancing_cost, progress.objective.price_scale)
 
     def run(self) -> Rounds[Outcome]:
         progress = self._progress
-        many = self._book.present.sum() >= _MANY_HOMES and progress.rounds_left >= 2 * _PRICE_ROUNDS
-        if many:
-            yield from self._find_prices()
-        cycle, ends = _AFTER_PRICES if many else _FROM_SCRATCH, []
+        many = self._book.present.sum() >= _MANY_HOMES
+        start = (yield from self._find_prices()) if many and progress.rounds_left >= 3 * _PRICE_ROUNDS else self._best
+        cycle, again = _MANY if many else _FEW
         while progress.rounds_left:
             before, present = progress.still_valid(self._best), self._book.present.copy()
-            yield from self._anneal(cycle)
+            end = yield from self._anneal(cycle, start)
             rounds = min(cycle.finishing_rounds, progress.rounds_left)
-            ends.append((yield from finish(progress, progress.choice(self._book.latest), rounds, self._at_stake)))
+            probes = self._probes(end, thorough=not many, may_be_last=cycle is again or rounds == progress.rounds_left)
+            end = yield from finish(progress, end, rounds, self._at_stake, probes)
             self._best = progress.still_valid(self._best)
-            self._best = (self._best if many else choose(self._objective, self._book, self._best)).or_better(ends[-1])
-            progress.latest = self._best
-            if (present == self._book.present).all() and self._settled(ends, before, many):
+            self._best = (self._best if many else choose(self._objective, self._book, self._best)).or_better(end)
+            progress.latest = start = self._best
+            if (present == self._book.present).all() and self._settled(before, is_first=cycle is not again):
                 return Outcome(self._best, converged=True)
-            self._book.rewind(self._best.rounds)
-            cycle = _AGAIN
+            cycle = again
         return Outcome(progress.still_valid(self._best), converged=False)
 
-    def _settled(self, ends: list[Choice], before: Choice, many: bool) -> bool:
-        best, margin = self._best.assessment, _AGREEMENT * self._at_stake
-        if not best.within_limits:
-            # A small overload may yet go, so it gets every round. A large one gets them while it shrinks.
-            stuck = best.worst_overload > max(0.05, 0.99 * before.assessment.worst_overload)
-            return len(ends) > 1 and stuck
-        # Annealing that ended far lower, even if outside the limits, hints at something better.
-        good = min(best.merit, self._lowest_annealed + margin) + margin
-        good_ends = sum(end.assessment.within_limits and end.assessment.merit < good for end in ends)
-        return good_ends >= (1 if many else 2) or len(ends) >= _MAX_CYCLES
+    def _probes(self, end: Choice, *, thorough: bool, may_be_last: bool) -> list[Probe]:
+        proof, best = self._progress.proof, self._progress.still_valid(self._best).assessment
+        if not self._progress.heard[self._everyone].all():
+            return []
+        probes = proof.on_objective(end.assessment, self._prices, thorough=thorough)
+        return probes + (proof.on_overload(best, thorough=thorough) if may_be_last and not best.within_limits else [])
 
-    def _find_prices(self) -> Rounds[None]:
-        relaxation = Relaxation(self._objective, self._book)
+    def _settled(self, before: Choice, *, is_first: bool) -> bool:
+        best, proof = self._best.assessment, self._progress.proof
+        if best.within_limits:
+            bound = proof.objective_bound(best)
+            return not is_first or (bound is not None and best.objective - bound < _LITTLE_LEFT * self._at_stake)
+        # A small overload may yet go, so it gets every round. A large one gets them while it shrinks.
+        stuck = best.worst_overload > max(0.05, 0.99 * before.assessment.worst_overload)
+        return not is_first and (stuck or bool(proof.unavoidable(best)))
+
+    def _find_prices(self) -> Rounds[Choice]:
+        relaxation = Relaxation(self._objective, self._book, self._book.uncoordinated_kw, self._prices)
         first, *others = np.geomspace(*_TEMPERATURES, _PRICE_ROUNDS + 1).tolist()
         mix = relaxation.solve(first)
         for temperature in others:
-            rho = _PRICE_RHO * self._rho_factors()
+            rho = _PRICE_RHO * self._objective.price_scale * self._factors()
             yield Questions("prices", self._everyone, mix.favourites, mix.net_kw, mix.dual_price, rho)
             mix = relaxation.solve(temperature)
-        self._book.rewind(mix.favourites)
-        self._admm.dual_price = mix.dual_price
+        self._prices = relaxation.prices
+        return self._progress.choice(mix.favourites)
 
-    def _anneal(self, cycle: _Cycle) -> Rounds[None]:
-        progress, admm, factors = self._progress, self._admm, self._rho_factors()
-        available = progress.rounds_left - min(cycle.finishing_rounds, -(-progress.rounds_left // 4))
-        planned = min(cycle.rounds, available)
-        rho, growth = cycle.first_rho * factors, (cycle.last_rho / cycle.first_rho) ** (1 / max(planned, 1))
-        admm.update(progress.choice(self._book.latest).assessment, rho)
-        prices = [admm.dual_price]
-        for number in range(min(planned + cycle.overtime_rounds, available)):
-            if number >= planned and progress.latest.assessment.worst_overload < _FINISHABLE_OVERLOAD:
-                break
-            asked = self._rng.permutation(self._everyone)[: int(np.ceil(_ASKED_SHARE * len(self._everyone)))]
-            yield admm.questions(np.sort(asked), rho)
-            rho = rho * growth
-            progress.residuals = admm.update(progress.latest.assessment, rho)
-            self._best = progress.still_valid(self._best).or_better(progress.latest)
-            prices.append(admm.dual_price)
-        admm.dual_price = np.mean(prices[len(prices) // 2 :], axis=0)  # a calm start for the next cycle
-        self._lowest_annealed = min(self._lowest_annealed, progress.latest.assessment.merit)
+    def _anneal(self, cycle: _Cycle, choice: Choice) -> Rounds[Choice]:
+        progress, objective, scale = self._progress, self._objective, self._objective.price_scale
+        rounds = min(cycle.rounds, progress.rounds_left - min(cycle.finishing_rounds, -(-progress.rounds_left // 4)))
+        lagrangian, prices = Lagrangian(objective, choice.assessment, self._prices), [self._prices]
+        for number, rho in enumerate((np.geomspace(cycle.first_rho, cycle.last_rho, rounds) * scale).tolist()):
+            stiffening = max(1 - (rounds - 1 - number) / _STIFFENING_ROUNDS, 0)
+            stiffness = rho, rho * _LIMIT_RHO * (_LAST_LIMIT_RHO / _LIMIT_RHO) ** stiffening
+            lagrangian.stiffen(*stiffness)
+            price, bands = lagrangian.marginal_cost(_SHIFTS_KW)
+            price += self._rng.normal(0, cycle.noise * scale, price.shape)
+            flow, own_rho = choice.assessment.flow, cycle.inertia * rho * self._factors()
+            yield Questions("admm", self._everyone, choice.rounds, flow.net_kw, price, own_rho, bands)
+            if (choice := progress.still_valid(choice)).assessment is not lagrangian.at:
+                lagrangian = Lagrangian(objective, choice.assessment, prices[-1])
+                lagrangian.stiffen(*stiffness)
+            choice = progress.choice(lagrangian.descend(Options(objective, self._book, choice.rounds), choice.rounds))
+            lagrangian = Lagrangian(objective, choice.assessment, prices[-1])
+            lagrangian.stiffen(*stiffness)
+            moved, primal_kw = lagrangian.move_prices(_PRICE_STEP)
+            prices.append(moved)
+            dual = rho * float(np.linalg.norm(choice.assessment.flow.total_kw - flow.total_kw))
+            progress.latest, progress.residuals = choice, Residuals(primal_kw, dual)
+            self._best = progress.still_valid(self._best).or_better(choice)
+        calm = np.mean(prices[int(_CALM[0] * len(prices)) : int(_CALM[1] * len(prices)) + 1], axis=0)
+        relaxation = Relaxation(objective, self._book, choice.assessment.flow.net_kw, calm)
+        relaxation.solve(_FINAL_TEMPERATURE)
+        self._prices = relaxation.prices
+        return choice
 
-    def _rho_factors(self) -> Floats:
-        spread = np.zeros(self._book.home_count)
-        spread[self._everyone] = self._rng.permutation(np.linspace(-_SPREAD, _SPREAD, len(self._everyone)))
-        factors: Floats = self._objective.price_scale * np.exp(spread)
-        return factors
+    def _factors(self) -> Floats:
+        return np.exp(self._rng.uniform(-_SPREAD, _SPREAD, self._book.home_count))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dno_server.optimisation.objective import OTHER_SLOTS_WEIGHT, Assessment, Objective
-from dno_server.optimisation.offers import OfferBook, Options
+from dno_server.optimisation.offers import GAIN, OfferBook, Options
 from interval_data.arrays import Floats, Ints
 
 _LINEARISATIONS = 4
@@ -18,7 +18,6 @@ _MAX_PASSES = 30
 _TRIES, _TRIES_PER_HOME = 300, 0.5
 _PAIR_CELLS, _QUICK_PAIR_CELLS = 600_000, 30_000
 _PAIRS_CHECKED = 100
-_GAIN = 1e-6
 _GENTLE_PRICES = (10, 60, 400)
 WORST_BAND = 0.9
 """Overloads above this share of the worst one are priced as the worst."""
@@ -66,9 +65,7 @@ class _Search:
         self._objective, self._options = objective, options
         at = start.assessment
         self._rounds = start.rounds.copy()
-        self._row = np.zeros(len(start.rounds), dtype=int)
-        chosen = np.flatnonzero(options.round == start.rounds[options.home])
-        self._row[options.home[chosen]] = chosen
+        self._row = options.rows_of(start.rounds)
         self._supply = objective.network.marginal_supply(at.flow)
         self._scale = objective.network.amps_scale(at.flow)
         self._cost = options.own_cost(objective.loss_slope(at.flow))
@@ -112,9 +109,7 @@ class _Search:
                 break
 
     def _move_singly(self, at_best: Floats) -> bool:
-        hopeful = np.flatnonzero(at_best < -_GAIN)
-        by_home = np.split(hopeful, np.flatnonzero(np.diff(self._options.home[hopeful])) + 1) if len(hopeful) else []
-        by_home.sort(key=lambda rows: at_best[rows].min())
+        by_home = self._options.hopeful(at_best)
         self._tries_left -= len(by_home)
         return sum(self._take_best(rows[:, None]) for rows in by_home) > 0
 
@@ -126,7 +121,7 @@ class _Search:
         rows = others[np.argsort(at_best[others], kind="stable")[:count]]
         first, second = (rows[side] for side in np.nonzero(homes[rows, None] < homes[rows]))
         at_best = linear[first] + linear[second] + self._balancing_change(supplied_kw[first] + supplied_kw[second])
-        hopeful = np.flatnonzero(at_best < -_GAIN)
+        hopeful = np.flatnonzero(at_best < -GAIN)
         hopeful = hopeful[np.argsort(at_best[hopeful], kind="stable")[:_PAIRS_CHECKED]]
         return bool(len(hopeful)) and self._take_best(np.column_stack([first[hopeful], second[hopeful]]))
 
@@ -141,7 +136,7 @@ class _Search:
         touched = np.flatnonzero(steepest)
         overload = self._overload[touched]
         eaten = overload + self._margin[touched]
-        if change.min() > -_GAIN and eaten.max(initial=0) <= 0:
+        if change.min() > -GAIN and eaten.max(initial=0) <= 0:
             return False
         drawn_kw, per_kw = change_kw * self._scale[homes], self._per_kw[homes[:, :, None], touched]
         reach = steepest[touched, None] * np.abs(drawn_kw).sum(1).max(0)
@@ -153,7 +148,7 @@ class _Search:
             was = eaten[limits, slots]
             change += (np.maximum(was + after - before, 0) - np.maximum(was, 0)) @ self._margin_price[touched[limits]]
         best = change.argmin()
-        if change[best] > -_GAIN:
+        if change[best] > -GAIN:
             return False
         self._total_kw = self._total_kw + supplied_kw[best]
         self._balancing = self._objective.balancing(self._total_kw)

@@ -1,6 +1,6 @@
 """Runs a method round by round. Given the same answers it asks the same questions, so a log can be replayed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class Answers:
     answered: Flags
     uncoordinated: Flags
     present: Flags
+    least_costs: Floats | None = None
+    """If the round had probes, a column for each. NaN where a home gave none."""
+
+    def least_costs_of(self, home: int) -> Floats | None:
+        return None if self.least_costs is None or np.isnan(self.least_costs[home]).any() else self.least_costs[home]
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class Engine:
                 home, self.number, answers.offer_kw[home], uncoordinated=bool(answers.uncoordinated[home])
             )
         progress.begin_round(self.number, answers.present)
+        progress.proof.hear(answers.least_costs)
         try:
             self.questions = next(self._method)
         except StopIteration as end:
@@ -81,12 +87,7 @@ class Engine:
             total_kw=at.flow.total_kw,
             seconds=seconds,
             questions=asked,
-            answers=Answers(
-                np.where(answers.answered[:, None], answers.offer_kw, at.flow.net_kw),
-                answers.answered,
-                answers.uncoordinated,
-                answers.present,
-            ),
+            answers=replace(answers, offer_kw=np.where(answers.answered[:, None], answers.offer_kw, at.flow.net_kw)),
         )
 
 

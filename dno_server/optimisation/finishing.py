@@ -3,12 +3,14 @@
 They end each cycle of the default method. From a plan in force they are a method of their own, for renegotiating.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dno_server.optimisation.choice import Choice, Outcome, choose
 from dno_server.optimisation.marginal import marginal_cost
 from dno_server.optimisation.progress import Progress, Rounds
-from dno_server.optimisation.questions import Questions
+from dno_server.optimisation.questions import Probe, Questions
 from interval_data.arrays import Ints
 
 _REVISING_ROUNDS = 3
@@ -39,11 +41,13 @@ def renegotiate(progress: Progress) -> Rounds[Outcome]:
     return Outcome(progress.still_valid(choice), converged=True)
 
 
-def finish(progress: Progress, choice: Choice, rounds: int, at_stake: float) -> Rounds[Choice]:
-    """`choice` may lie outside the limits: the homes know the cheapest remedy."""
-    for _ in range(rounds):
+def finish(
+    progress: Progress, choice: Choice, rounds: int, at_stake: float, probes: Sequence[Probe] = ()
+) -> Rounds[Choice]:
+    """`choice` may lie outside the limits: the homes know the cheapest remedy. The probes go with the first round."""
+    for number in range(rounds):
         before = choice
-        choice = yield from _round(progress, before, np.flatnonzero(progress.brief.has_agent))
+        choice = yield from _round(progress, before, np.flatnonzero(progress.brief.has_agent), () if number else probes)
         before = progress.still_valid(before)
         gain = before.assessment.merit - choice.assessment.merit
         if (choice.rounds == before.rounds).all() or (before.assessment.within_limits and gain < _STALLED * at_stake):
@@ -51,10 +55,10 @@ def finish(progress: Progress, choice: Choice, rounds: int, at_stake: float) -> 
     return choice
 
 
-def _round(progress: Progress, choice: Choice, asked: Ints) -> Rounds[Choice]:
+def _round(progress: Progress, choice: Choice, asked: Ints, probes: Sequence[Probe] = ()) -> Rounds[Choice]:
     objective, flow = progress.objective, choice.assessment.flow
     (price, bands), rho = marginal_cost(objective, choice.assessment, asked), np.zeros(progress.book.home_count)
-    yield Questions("finishing", asked, choice.rounds, flow.net_kw, price, rho, bands)
+    yield Questions("finishing", asked, choice.rounds, flow.net_kw, price, rho, bands, probes)
     progress.latest = choose(
         objective, progress.book, progress.still_valid(choice), thorough=not progress.brief.revision
     )

@@ -6,6 +6,7 @@ from dno_server.optimisation.objective import Objective
 from interval_data.arrays import Floats, Ints
 
 UNHEARD = -1
+GAIN = 1e-6
 _MAX_OPTIONS, _LEAST_OPTIONS = 8000, 13
 
 
@@ -65,10 +66,25 @@ class Options:
         self.home = np.repeat(homes, [len(rounds) for rounds, _ in offers])
         self.round = np.concatenate([np.zeros(0, dtype=int), *(rounds for rounds, _ in offers)])
         self.kw = np.vstack([book.uncoordinated_kw[:0], *(kw for _, kw in offers)])
-        self._bill = objective.bill_weight * objective.market.tariff.bill(self.kw)
+        self.bill = objective.bill_weight * objective.market.tariff.bill(self.kw)
         self._slot_hours = objective.market.tariff.slot_hours
 
     def own_cost(self, loss_slope: Floats) -> Floats:
         """The part of the objective that each offer bears alone: its weighted bill, and its losses."""
-        cost: Floats = self._bill + (loss_slope[self.home] * self.kw).sum(1) * self._slot_hours
+        cost: Floats = self.bill + (loss_slope[self.home] * self.kw).sum(1) * self._slot_hours
         return cost
+
+    def rows_of(self, choice: Ints) -> Ints:
+        """By home."""
+        rows, chosen = np.zeros(len(choice), dtype=int), np.flatnonzero(self.round == choice[self.home])
+        rows[self.home[chosen]] = chosen
+        return rows
+
+    def hopeful(self, change: Floats) -> list[Ints]:
+        """The rows whose change is a gain, home by home. The home with the best comes first."""
+        rows = np.flatnonzero(change < -GAIN)
+        if not len(rows):
+            return []
+        starts = np.flatnonzero(np.diff(self.home[rows], prepend=-1))
+        by_home = np.split(rows, starts[1:])
+        return [by_home[n] for n in np.argsort(np.minimum.reduceat(change[rows], starts), kind="stable")]

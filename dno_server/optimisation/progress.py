@@ -13,6 +13,7 @@ from dno_server.brief import Brief
 from dno_server.optimisation.choice import Choice
 from dno_server.optimisation.objective import Objective
 from dno_server.optimisation.offers import OfferBook
+from dno_server.optimisation.proof import Proof
 from dno_server.optimisation.questions import Questions, Residuals
 from interval_data.arrays import Flags, Ints
 from interval_data.settings.fields import MAX_ROUNDS
@@ -26,6 +27,7 @@ class Progress:
         self.brief = brief
         self.objective = Objective(brief)
         self.book = OfferBook(brief.expected_kw())
+        self.proof = Proof(self.objective, self.book)
         self.round = self._first_round = 0
         self.heard = self.book.present.copy()
         """The homes that are there. Those that are left alone are not present in the book."""

@@ -1,5 +1,6 @@
 """What the operator asks in one round, before it is put into messages, and how far apart the two sides then are."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -19,6 +20,15 @@ class Bands:
 
 
 @dataclass(frozen=True)
+class Probe:
+    """See `protocol.messages.Probe`. The price has a row a home."""
+
+    price: Floats
+    with_bill: bool
+    thorough: bool
+
+
+@dataclass(frozen=True)
 class Questions:
     phase: Phase
     asked: Ints
@@ -27,6 +37,7 @@ class Questions:
     dual_price: Floats
     rho: Floats
     bands: list[Bands] = field(default_factory=list)
+    probes: Sequence[Probe] = ()
 
 
 @dataclass(frozen=True)

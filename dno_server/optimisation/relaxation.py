@@ -34,12 +34,10 @@ class Mix:
 
 
 class Relaxation:
-    def __init__(self, objective: Objective, book: OfferBook) -> None:
-        self._objective, self._book = objective, book
-        self._net_kw = book.uncoordinated_kw.copy()
-        # Row 0 is the total, and the limits follow.
-        self._prices = np.zeros((1 + len(objective.limits.rows), self._net_kw.shape[1]))
-        self._watched = np.zeros(self._prices.shape, dtype=bool)
+    def __init__(self, objective: Objective, book: OfferBook, net_kw: Floats, prices: Floats) -> None:
+        """It starts from these schedules and prices. Row 0 of the prices is the total's, and the limits' follow."""
+        self._objective, self._book, self._net_kw, self.prices = objective, book, net_kw, prices.copy()
+        self._watched = prices > 0
         self._watched[0] = True
 
     def solve(self, temperature: float) -> Mix:
@@ -61,7 +59,7 @@ class Relaxation:
             market.tariff.slot_hours,
             temperature * objective.price_scale,
         )
-        last = (self._prices[rows] * norms)[watched]
+        last = (self.prices[rows] * norms)[watched]
         pull = _PULL_PER_TEMPERATURE * temperature / objective.price_scale
 
         def unpack(scaled: Floats) -> tuple[Floats, Floats]:
@@ -82,7 +80,7 @@ class Relaxation:
         lowest[0], highest[0] = -market.surplus_price * norms[0], market.shortfall_price * norms[0]
         bounds, effort = Bounds(lowest[watched], highest[watched]), {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS}
         best = minimize(negative_dual, last, jac=True, method="L-BFGS-B", bounds=bounds, options=effort).x
-        self._prices[rows], dual_price = unpack(best)
+        self.prices[rows], dual_price = unpack(best)
         _, shift_kw, weights = offers.weigh(dual_price)
         self._net_kw = at.flow.net_kw + shift_kw
         return Mix(self._net_kw, dual_price + losses, offers.heaviest(weights, book.latest))

@@ -130,7 +130,7 @@ class Today(Outlook):
 
 
 class RoundSummary(BaseModel):
-    """The feeder if every home followed its latest offer or, in a finishing round, the offer that the operator took.
+    """The feeder under the offers that the operator took or, in price rounds and the paper's method, the latest.
 
     Round 0 is the uncoordinated plans.
     """
@@ -160,6 +160,7 @@ class HomeInRound(BaseModel):
     target_kw: PerSlot | None
     dual_price: PerSlot | None = Field(description="rho times the scaled dual u.")
     rho: float | None
+    least_costs: PerSlot | None = Field(default=None, description="Its bound for each of the round's probes.")
 
 
 class RoundDetail(RoundSummary):

@@ -125,10 +125,14 @@ class Archive:
             offer_kw = np.zeros((len(brief.home_ids), brief.day.slot_count))
             flags = np.zeros((3, len(offer_kw)), dtype=bool)
             flags[2] = brief.has_agent  # a home that has no row sat the round out
+            probe_count = max((len(row.least_costs) for row in rows if row.least_costs is not None), default=0)
+            least_costs = np.full((len(offer_kw), probe_count), np.nan)
             for row in rows:
                 offer_kw[row.position] = row.offer_kw
+                if row.least_costs is not None:
+                    least_costs[row.position] = row.least_costs
                 flags[:, row.position] = row.answered, row.uncoordinated, row.present
-            yield Answers(offer_kw, *flags)
+            yield Answers(offer_kw, flags[0], flags[1], flags[2], least_costs if probe_count else None)
             number += 1
 
     def holder(self, neighbourhood: str, now: float) -> str | None:

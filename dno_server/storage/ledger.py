@@ -128,6 +128,7 @@ class Ledger:
                     "target_kw": asked.target_kw[h] if asked else None,
                     "dual_price": asked.dual_price[h] if asked else None,
                     "rho": float(asked.rho[h]) if asked else None,
+                    "least_costs": answers.least_costs_of(h),
                 }
                 for home, h in position_of.items()
             ]

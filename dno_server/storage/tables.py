@@ -110,6 +110,8 @@ class OfferRow(Base):
     target_kw: Mapped[Floats | None] = mapped_column(PerSlot)
     dual_price: Mapped[Floats | None] = mapped_column(PerSlot)
     rho: Mapped[float | None]
+    least_costs: Mapped[Floats | None] = mapped_column(PerSlot)
+    """One for each of the round's probes."""
 
 
 class ReportRow(Base):

@@ -24,6 +24,7 @@ from interval_data.days.window import DAY_MINUTES, Window, parse_minute
 MAX_NAME_LENGTH = 64
 MAX_HOME_KW = 1000.0
 MAX_PRICE = 1e7
+MAX_PROBES = 6
 MAX_ROUNDS = 1000
 
 

@@ -42,7 +42,7 @@ def assert_promises(street, run):
 
 
 HOME_FIELDS = {"version", "type", "negotiation", "round", "uncoordinated", "net_kw", "online", "reason"}
-HOME_FIELDS |= {"keeps_past", "report", "claim", "next_statement"}
+HOME_FIELDS |= {"keeps_past", "report", "claim", "next_statement", "least_costs"}
 CLAIM_FIELDS = {"date", "net_kw", "alone_kw", "wear"}
 REPORT_FIELDS = {"date", "slot", "seconds", "net_kw", "surprise_kw", "measured", "holding", "holds_export"}
 DEVICE_WORDS = ("battery", "soc", "pv", "curtail", "appliance", "vehicle", "dryer", "dishwasher", "pump", "heater")

@@ -1,0 +1,143 @@
+"""The augmented Lagrangian of (8), about one load flow: the operator's cost with its corners rounded off.
+
+A *cell* is the feeder's total, or one limit, in one slot. Its excess x is in kW, for a limit those of the home that
+weighs on it most. With the cell's multiplier y and a stiffness rho, it costs
+
+    max over p of   p·x − (p − y)² / (2·rho),   so that its price is   p = y + rho·x
+
+where p stays between −surplus_price and shortfall_price for the total, and above zero for a limit. Inside a margin
+p stops at the margin's price, until the limit itself is reached. A low rho stands for the other homes giving way.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from dno_server.optimisation.objective import Assessment, Objective
+from dno_server.optimisation.offers import GAIN, Options
+from dno_server.optimisation.questions import Bands
+from interval_data.arrays import Floats, Ints
+
+_WATCHED_WITHIN_KW = 5
+_MAX_ENTRIES = 400_000
+_NEVER_KW = 1e9
+_FADED_SCALES, _MAX_PRICE_SCALES = 1e-4, 1e6
+_PASSES = 3
+
+
+@dataclass(frozen=True)
+class _Cells:
+    multiplier: Floats
+    rho: Floats
+    lowest: Floats
+    highest: Floats
+    margin_kw: Floats
+    """Beyond it the price may pass `highest`."""
+
+    def take(self, cells: Ints) -> "_Cells":
+        return _Cells(*(values[cells] for values in vars(self).values()))
+
+    def price(self, excess_kw: Floats) -> Floats:
+        free = self.multiplier + self.rho * excess_kw
+        return np.maximum(np.minimum(np.maximum(free, self.lowest), self.highest), free - self.rho * self.margin_kw)
+
+    def cost(self, excess_kw: Floats) -> Floats:
+        price = self.price(excess_kw)
+        beyond = np.maximum(price - self.highest, 0) * self.margin_kw
+        cost: Floats = price * excess_kw - beyond - np.square(price - self.multiplier) / (2 * self.rho)
+        return cost
+
+
+class Lagrangian:
+    def __init__(self, objective: Objective, at: Assessment, prices: Floats) -> None:
+        """`prices` has a row for the total, per kW, and then one for each limit, per unit of overload."""
+        self._objective, self.at, self._shape = objective, at, prices.shape
+        market, network, slots = objective.market, objective.network, np.arange(prices.shape[1])
+        overload = at.overload + objective.margin
+        near = np.union1d(objective.near_limits(at), np.flatnonzero(prices[1:].any(1)))
+        per_kw = objective.limits.per_kw(near)
+        steepest = np.maximum(np.abs(per_kw).max(1, initial=0), 1e-9)
+        row, slot = _watched(overload[near] / steepest[:, None], prices[1 + near] > 0, np.count_nonzero(per_kw, axis=1))
+        limit, unit = near[row], steepest[row]
+        self._row, self._slot = np.append(0 * slots, 1 + limit), np.append(slots, slot)
+        self._unit = np.append(np.ones(len(slots)), unit)
+        self._excess_kw = np.append(at.flow.total_kw - market.purchased_kw, overload[limit, slot] / unit)
+        self._cells = _Cells(
+            prices[self._row, self._slot] * self._unit,
+            np.ones(len(self._row)),
+            np.append(-market.surplus_price, 0 * unit),
+            np.append(market.shortfall_price, objective.margin_prices(near)[row] * unit / market.tariff.slot_hours),
+            np.append(np.full(len(slots), _NEVER_KW), objective.margin[limit, slot] / unit),
+        )
+        # An entry is the kW that one kW of a home adds to a cell. Each home's entries lie together.
+        on_limits = sp.csr_array(per_kw / steepest[:, None])[row].tocoo()
+        on_limits.data *= network.amps_scale(at.flow)[on_limits.col, slot[on_limits.row]]
+        entries = sp.vstack([sp.coo_array(network.marginal_supply(at.flow).T), on_limits], format="csc")
+        self._cell, self._weight, self._first_entry = entries.indices, entries.data, entries.indptr
+        homes = np.repeat(np.arange(len(at.flow.net_kw)), np.diff(entries.indptr))
+        self._place = homes * len(slots) + self._slot[self._cell]
+
+    def stiffen(self, total_rho: float, limit_rho: float) -> None:
+        self._cells = replace(self._cells, rho=np.where(self._row == 0, total_rho, limit_rho))
+
+    def move_prices(self, share: float) -> tuple[Floats, float]:
+        """(20), by a share of the whole step. Gives all prices, and the kW that the whole step stands for."""
+        cells, scale = self._cells, self._objective.price_scale
+        step = cells.price(self._excess_kw) - cells.multiplier
+        moved = np.minimum(cells.multiplier + share * step, _MAX_PRICE_SCALES * scale)
+        moved[np.abs(moved) < _FADED_SCALES * scale] = 0
+        self._cells, prices = replace(cells, multiplier=moved), np.zeros(self._shape)
+        prices[self._row, self._slot] = moved / self._unit
+        return prices, float(np.linalg.norm(step / cells.rho))
+
+    def marginal_cost(self, shifts_kw: Floats) -> tuple[Floats, list[Bands]]:
+        """What it costs if one home shifts its power, exactly at these shifts. They lie in pairs about zero."""
+        net_kw, cells = self.at.flow.net_kw, self._cells.take(self._cell)
+        excess_kw = self._excess_kw[self._cell]
+        costs = np.array([self._by_home(cells.cost(excess_kw + kw * self._weight)) for kw in shifts_kw.tolist()])
+        slopes = np.diff(costs, axis=0) / np.diff(shifts_kw)[:, None, None]
+        # Four decimals of the price scale are plenty, and make a request a third as long.
+        slopes = slopes.round(decimals := 4 - int(np.log10(self._objective.price_scale)))
+        rises = np.maximum(np.diff(slopes, axis=0), 0).round(decimals)
+        kinks_kw = (net_kw + shifts_kw[1:-1, None, None]).round(3)
+        bands = [Bands(kinks_kw[n], kinks_kw[~n], rises[n], rises[~n]) for n in range(len(rises) // 2)]
+        return slopes[len(slopes) // 2] + self._objective.loss_slope(self.at.flow), bands
+
+    def descend(self, options: Options, rounds: Ints) -> Ints:
+        """From the choice of this load flow, take each home's best offer in turn, while any helps."""
+        hours, homes, excess_kw = self._objective.market.tariff.slot_hours, options.home, self._excess_kw.copy()
+        own_cost = options.own_cost(self._objective.loss_slope(self.at.flow)) / hours
+        taken = options.rows_of(rounds)
+        for _ in range(_PASSES):
+            price = self._by_home(self._cells.price(excess_kw)[self._cell] * self._weight)
+            shift_kw, dearer = options.kw - options.kw[taken[homes]], own_cost - own_cost[taken[homes]]
+            at_best = dearer + (price[homes] * shift_kw).sum(1)  # the cost is convex
+            before = taken.copy()
+            for rows in options.hopeful(at_best / np.sqrt(np.abs(shift_kw).sum(1) + 1e-9)):
+                own = slice(*self._first_entry[homes[rows[0]] :][:2])
+                cell = self._cell[own]
+                tried_kw = np.vstack([excess_kw[cell], shift_kw[rows][:, self._slot[cell]] * self._weight[own]])
+                tried_kw[1:] += tried_kw[0]
+                costs = self._cells.take(cell).cost(tried_kw).sum(1)
+                costs[1:] += dearer[rows] + GAIN
+                if best := int(costs.argmin()):
+                    excess_kw[cell], taken[homes[rows[0]]] = tried_kw[best], rows[best - 1]
+            if (taken == before).all():
+                break
+        rounds = rounds.copy()
+        rounds[homes] = options.round[taken[homes]]
+        return rounds
+
+    def _by_home(self, values: Floats) -> Floats:
+        """From a value an entry, to their sums by home and slot."""
+        net_kw = self.at.flow.net_kw
+        return np.bincount(self._place, values, net_kw.size).reshape(net_kw.shape).astype(float, copy=False)
+
+
+def _watched(excess_kw: Floats, has_price: np.ndarray, entries_a_row: Ints) -> tuple[Ints, Ints]:
+    """The rows and slots of the limits that a home can reach; on a large feeder, the most pressing of them."""
+    row, slot = np.nonzero(has_price | (excess_kw > -_WATCHED_WITHIN_KW))
+    pressing = np.argsort(-excess_kw[row, slot] - _WATCHED_WITHIN_KW * has_price[row, slot], kind="stable")
+    kept = np.sort(pressing[entries_a_row[row[pressing]].cumsum() <= _MAX_ENTRIES])
+    return row[kept], slot[kept]

@@ -1,0 +1,150 @@
+"""What the operator can prove about the best plan, without seeing inside a home.
+
+Put a price y on the feeder's total and on each limit, and take the feeder's tangent at a plan x̄. Any plan x that keeps
+the limits then has an objective of at least
+
+    F(x̄, y) + Σ_h min over the home's plans of [bill_weight·bill(x_h) + π_h·(x_h − x̄_h)]
+
+where π is what a home's kW adds to the priced quantities. A *probe* asks each home for a bound on its minimum.
+With no bills, and weights y on the overloads that sum to one, the same sum bounds the worst overload of every plan.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dno_server.feeder import tangent
+from dno_server.optimisation.objective import Assessment, Objective
+from dno_server.optimisation.offers import OfferBook, Options
+from dno_server.optimisation.questions import Probe
+from interval_data.arrays import Flags, Floats, Ints
+from interval_data.settings.fields import MAX_PROBES
+
+_ROUNDING = 1e-4
+# The feeder is curved. This share of the way from the plan's overload to the bound is given up for that.
+_CURVATURE = 0.15
+_MAX_CELLS, _PLAYS, _LEAST_WEIGHT = 200, 300, 0.02
+
+
+@dataclass(frozen=True)
+class _Asked:
+    probe: Probe
+    prices: Floats
+    """A row for the total, and one for each limit."""
+    at: Assessment
+    homes: Flags
+
+
+class Proof:
+    def __init__(self, objective: Objective, book: OfferBook) -> None:
+        self._objective, self._book = objective, book
+        self._asked: list[_Asked] = []
+        self._savings: list[tuple[_Asked, float]] = []
+        self._overloads: list[tuple[Ints, float]] = []
+        self.prices: Floats | None = None
+        """The latest that were probed."""
+
+    def on_objective(self, at: Assessment, prices: Floats, *, thorough: bool) -> list[Probe]:
+        self.prices, losses = prices, self._objective.loss_price
+        if not at.flow.solved.all():
+            return []
+        price = tangent.slope(self._objective.limits, at.flow, prices[0] + losses, prices[1:]) - losses
+        return [self._ask(Probe(price, True, thorough), prices, at)]
+
+    def on_overload(self, at: Assessment, *, thorough: bool) -> list[Probe]:
+        """One on all the limits together, and one on each of the worst places."""
+        objective, probes, idle = self._objective, [], 0 * self._objective.loss_price
+        if not (at.flow.solved.all() and self._book.present[objective.has_agent].all()):
+            return []
+        for weights in self._hardest_mixes(at):
+            price = tangent.slope(objective.limits, at.flow, idle, weights)
+            size = max(np.abs(price).max(), 1e-12) / objective.price_scale  # solvers like prices of the usual size
+            probes.append(self._ask(Probe(price / size, False, thorough), np.vstack([idle, weights / size]), at))
+        return probes
+
+    def hear(self, least_costs: Floats | None) -> None:
+        """By home and probe, with NaN for no answer. A bound above one of the home's own offers is false."""
+        objective, hours = self._objective, self._objective.market.tariff.slot_hours
+        probed, self._asked = self._asked, []
+        if least_costs is None or least_costs.shape[1] != len(probed):  # as in the log of another release's method
+            return
+        options = Options(objective, self._book, self._book.latest)
+        for asked, least in zip(probed, least_costs.T, strict=True):
+            at, probe = asked.at, asked.probe
+            offered = probe.with_bill * options.bill + (probe.price[options.home] * options.kw).sum(1) * hours
+            if (
+                np.isnan(least[asked.homes]).any()
+                or (least[options.home] > offered + _ROUNDING * (1 + abs(offered))).any()
+            ):
+                continue
+            own = probe.with_bill * objective.bill_weight * objective.market.tariff.bill(at.flow.net_kw)
+            saved = float((own + (probe.price * at.flow.net_kw).sum(1) * hours - least)[asked.homes].sum())
+            if probe.with_bill:
+                self._savings.append((asked, saved))
+            else:
+                weights = asked.prices[1:]
+                overload = ((weights * at.overload).sum() - (1 + _CURVATURE) * max(saved, 0) / hours) / weights.sum()
+                self._overloads.append((np.flatnonzero(weights.any(1)), float(overload)))
+
+    def objective_bound(self, agreed: Assessment) -> float | None:
+        """For plans that keep the limits and as much of the margins as this one, and move the same homes."""
+        objective, market, bounds = self._objective, self._objective.market, []
+        room = np.clip(agreed.overload, -objective.margin, 0) + objective.limits.tolerance[:, None]
+        for asked, saved in self._savings:
+            at, fixed = asked.at, ~asked.homes
+            if (self._book.present & fixed).any() or (at.flow.net_kw != agreed.flow.net_kw)[fixed].any():
+                continue
+            priced = (asked.prices * np.vstack([at.flow.total_kw - market.purchased_kw, at.overload - room])).sum()
+            bounds.append(at.objective - at.balancing_cost + float(priced) * market.tariff.slot_hours - saved)
+        return min(max(bounds), agreed.objective) if bounds and agreed.within_limits else None
+
+    def unavoidable(self, agreed: Assessment) -> list[tuple[Ints, float]]:
+        """Sets of limits, each with an overload that every plan reaches on one of them."""
+        tolerance = self._objective.limits.tolerance
+        return [
+            (rows, overload)
+            for rows, overload in self._overloads
+            if 2 * tolerance[rows].max() < overload <= agreed.overload[rows].max() + _ROUNDING
+        ]
+
+    def _ask(self, probe: Probe, prices: Floats, at: Assessment) -> Probe:
+        self._asked.append(_Asked(probe, prices, at, self._book.present.copy()))
+        return probe
+
+    def _hardest_mixes(self, at: Assessment) -> list[Floats]:
+        limits, places = self._objective.limits, defaultdict(list)
+        near = self._objective.near_limits(at)
+        worst = at.overload[near].max(1)
+        for row in near[np.argsort(-worst, kind="stable")].tolist():
+            places[limits.rows[row].where].append(row)
+        exceeded = [rows for rows in places.values() if at.overload[rows[0]].max() > limits.tolerance[rows[0]]]
+        options = Options(self._objective, self._book, self._book.latest)
+        groups = [near.tolist(), *exceeded[: MAX_PROBES - 2]]
+        return [self._hardest_mix(at, options, rows) for rows in groups]
+
+    def _hardest_mix(self, at: Assessment, options: Options, rows: Sequence[int]) -> Floats:
+        """The weights on these limits' slots that the offers so far relieve least.
+
+        It is a game. The homes take the offers that suit the weights, and weight flows to what is then overloaded.
+        """
+        objective, overload = self._objective, at.overload[rows]
+        row, slot = np.unravel_index(np.argsort(-overload, axis=None, kind="stable")[:_MAX_CELLS], overload.shape)
+        limit = np.array(rows)[row]
+        per_kw = objective.limits.per_kw(limit).T * objective.network.amps_scale(at.flow)[:, slot]
+        added = (options.kw - at.flow.net_kw[options.home])[:, slot] * per_kw[options.home]
+        starts = np.flatnonzero(np.diff(options.home, prepend=-1))
+        owner = np.searchsorted(options.home[starts], options.home)
+        pace, score, mean = 0.5 / max(np.ptp(added, axis=0).max(), 1e-9), np.zeros(len(limit)), np.zeros(len(limit))
+        for play in range(1, _PLAYS + 1):
+            weights = np.exp(score - score.max())
+            mean += play * weights / weights.sum()
+            costs = added @ weights
+            is_best = costs <= np.minimum.reduceat(costs, starts)[owner]
+            best = np.flatnonzero(is_best)[np.unique(owner[is_best], return_index=True)[1]]
+            score += pace * (overload[row, slot] + added[best].sum(0)) / play**0.25
+        mix = np.zeros_like(at.overload)
+        mix[limit, slot] = mean * (mean > _LEAST_WEIGHT * mean.max())
+        mix /= mix.sum()
+        return mix
