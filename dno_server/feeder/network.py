@@ -14,6 +14,7 @@ The neutral carries the sum of a section's three currents.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -122,6 +123,13 @@ class Network:
         if len(self.between):
             scale[self.between] = self.layout.source_voltage_v / np.abs(self._across_back @ flow.node_v)
         return np.clip(scale, 0.5, 1 / _COLLAPSE_SHARE)
+
+    @cached_property
+    def loss_factors(self) -> tuple[sp.csc_array, sp.csc_array, Floats]:
+        """For a kW at each home: each conductor's amps and resistive drop, and the watts that it loses alone."""
+        amps = self.path @ sp.diags_array(self.node_phasor * 1e3 / self.phase_v) @ self.drawn
+        drop_v = self.impedance.real @ amps
+        return sp.csc_array(amps), sp.csc_array(drop_v), (amps.conj() * drop_v).sum(0).real
 
     def _connect(self) -> tuple[sp.csr_array, sp.csr_array]:
         """By node and home: the share of power taken to neutral, and ±1 at the ends of a home between phases."""

@@ -7,10 +7,10 @@ The gaps are those of the last round's targets, and the rebates of (30) are line
 Variables: z, each slot's balancing cost, each |R − R_avg|, R_avg, and the shortfall of (31).
 """
 
-import clarabel
 import numpy as np
 import scipy.sparse as sp
 
+from dno_server.optimisation import quadratic
 from dno_server.optimisation.admm import Admm
 from dno_server.optimisation.objective import Assessment, Objective
 from dno_server.optimisation.offers import OfferBook
@@ -57,24 +57,15 @@ class IncentiveStep:
         per_kw = sp.block_diag(list(-charged[free, None] * tariff.slot_hours / turnovers[:, None, None]), format="csr")
         equal, *unequal = _fairness_rows(sp.csr_array(per_kw), rebates / turnovers, tolerance)
         blocks, upper = zip(equal, *unequal, *_feeder_rows(objective, at, free), strict=True)
-        matrix = sp.csc_matrix(sp.block_array(blocks))
         rho = np.repeat(1 / give[free], slot_count)
         unfairness = _UNFAIRNESS_WEIGHT * turnovers.mean() / tariff.slot_hours
         others = np.concatenate([np.ones(slot_count), np.zeros(len(free) + 1), [unfairness]])
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        solution = clarabel.DefaultSolver(
-            sp.csc_matrix(sp.diags_array(np.append(rho, 0 * others))),
-            np.append(-rho * (wish_kw - net_kw)[free].ravel(), others),
-            matrix,
-            np.concatenate(upper),
-            [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(matrix.shape[0] - 1)],
-            settings,
-        ).solve()
-        if str(solution.status) not in ("Solved", "AlmostSolved"):
+        linear = np.append(-rho * (wish_kw - net_kw)[free].ravel(), others)
+        found = quadratic.minimum(np.append(rho, 0 * others), linear, sp.block_array(blocks), np.concatenate(upper))
+        if found is None:
             return None
         target_kw = net_kw.copy()
-        target_kw[free] += np.reshape(solution.x[: len(rho)], (len(free), slot_count))
+        target_kw[free] += np.reshape(found[: len(rho)], (len(free), slot_count))
         return target_kw
 
 

@@ -14,13 +14,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from dno_server.optimisation.extra_losses import ExtraLosses
 from dno_server.optimisation.objective import Assessment, Objective
 from dno_server.optimisation.offers import GAIN, Options
 from dno_server.optimisation.questions import Bands
-from interval_data.arrays import Floats, Ints
+from interval_data.arrays import Flags, Floats, Ints
 
-_WATCHED_WITHIN_KW = 5
-_MAX_ENTRIES = 400_000
+# Limits within so many kW are watched, as far as so many entries allow.
+_WATCHED = (2, 1_000_000), (25, 120_000)
 _NEVER_KW = 1e9
 _FADED_SCALES, _MAX_PRICE_SCALES = 1e-4, 1e6
 _PASSES = 3
@@ -96,6 +97,7 @@ class Lagrangian:
         net_kw, cells = self.at.flow.net_kw, self._cells.take(self._cell)
         excess_kw = self._excess_kw[self._cell]
         costs = np.array([self._by_home(cells.cost(excess_kw + kw * self._weight)) for kw in shifts_kw.tolist()])
+        costs += self._extra_losses().curvature() * np.square(shifts_kw)[:, None, None]
         slopes = np.diff(costs, axis=0) / np.diff(shifts_kw)[:, None, None]
         # Four decimals of the price scale are plenty, and make a request a third as long.
         slopes = slopes.round(decimals := 4 - int(np.log10(self._objective.price_scale)))
@@ -108,26 +110,32 @@ class Lagrangian:
         """From the choice of this load flow, take each home's best offer in turn, while any helps."""
         hours, homes, excess_kw = self._objective.market.tariff.slot_hours, options.home, self._excess_kw.copy()
         own_cost = options.own_cost(self._objective.loss_slope(self.at.flow)) / hours
-        taken = options.rows_of(rounds)
+        taken, losses = options.rows_of(rounds), self._extra_losses()
         for _ in range(_PASSES):
             price = self._by_home(self._cells.price(excess_kw)[self._cell] * self._weight)
             shift_kw, dearer = options.kw - options.kw[taken[homes]], own_cost - own_cost[taken[homes]]
-            at_best = dearer + (price[homes] * shift_kw).sum(1)  # the cost is convex
+            at_best = dearer + (price[homes] * shift_kw).sum(1)
             before = taken.copy()
             for rows in options.hopeful(at_best / np.sqrt(np.abs(shift_kw).sum(1) + 1e-9)):
-                own = slice(*self._first_entry[homes[rows[0]] :][:2])
+                home = homes[rows[0]]
+                own = slice(*self._first_entry[home : home + 2])
                 cell = self._cell[own]
                 tried_kw = np.vstack([excess_kw[cell], shift_kw[rows][:, self._slot[cell]] * self._weight[own]])
                 tried_kw[1:] += tried_kw[0]
                 costs = self._cells.take(cell).cost(tried_kw).sum(1)
-                costs[1:] += dearer[rows] + GAIN
+                costs[1:] += dearer[rows] + losses.cost(home, shift_kw[rows]) + GAIN
                 if best := int(costs.argmin()):
-                    excess_kw[cell], taken[homes[rows[0]]] = tried_kw[best], rows[best - 1]
+                    excess_kw[cell], taken[home] = tried_kw[best], rows[best - 1]
+                    losses.add(home, shift_kw[taken[home]])
             if (taken == before).all():
                 break
         rounds = rounds.copy()
         rounds[homes] = options.round[taken[homes]]
         return rounds
+
+    def _extra_losses(self) -> ExtraLosses:
+        price = self._objective.loss_price + self._cells.multiplier[self._row == 0]
+        return ExtraLosses(self._objective.network, self.at.flow, price)
 
     def _by_home(self, values: Floats) -> Floats:
         """From a value an entry, to their sums by home and slot."""
@@ -135,9 +143,10 @@ class Lagrangian:
         return np.bincount(self._place, values, net_kw.size).reshape(net_kw.shape).astype(float, copy=False)
 
 
-def _watched(excess_kw: Floats, has_price: np.ndarray, entries_a_row: Ints) -> tuple[Ints, Ints]:
+def _watched(excess_kw: Floats, has_price: Flags, entries_a_row: Ints) -> tuple[Ints, Ints]:
     """The rows and slots of the limits that a home can reach; on a large feeder, the most pressing of them."""
-    row, slot = np.nonzero(has_price | (excess_kw > -_WATCHED_WITHIN_KW))
-    pressing = np.argsort(-excess_kw[row, slot] - _WATCHED_WITHIN_KW * has_price[row, slot], kind="stable")
-    kept = np.sort(pressing[entries_a_row[row[pressing]].cumsum() <= _MAX_ENTRIES])
-    return row[kept], slot[kept]
+    spare_kw = np.where(has_price, np.minimum(-excess_kw, 0), -excess_kw).ravel()
+    nearest = np.argsort(spare_kw, kind="stable")
+    entries = entries_a_row[nearest // excess_kw.shape[1]].cumsum()
+    count = max(np.count_nonzero((spare_kw[nearest] < kw) & (entries <= most)) for kw, most in _WATCHED)
+    return np.divmod(np.sort(nearest[:count]), excess_kw.shape[1])

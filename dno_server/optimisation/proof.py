@@ -14,8 +14,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from dno_server.feeder import tangent
+from dno_server.optimisation import quadratic
 from dno_server.optimisation.objective import Assessment, Objective
 from dno_server.optimisation.offers import OfferBook, Options
 from dno_server.optimisation.questions import Probe
@@ -25,7 +27,9 @@ from interval_data.settings.fields import MAX_PROBES
 _ROUNDING = 1e-4
 # The feeder is curved. This share of the way from the plan's overload to the bound is given up for that.
 _CURVATURE = 0.15
-_MAX_CELLS, _PLAYS, _LEAST_WEIGHT = 200, 300, 0.02
+_MAX_CELLS, _LEAST_WEIGHT = 200, 0.01
+# Of the worst overload. Homes would exploit uneven weights in ways that they have not offered yet.
+_EVENNESS = 0.2
 
 
 @dataclass(frozen=True)
@@ -47,10 +51,16 @@ class Proof:
         """The latest that were probed."""
 
     def on_objective(self, at: Assessment, prices: Floats, *, thorough: bool) -> list[Probe]:
-        self.prices, losses = prices, self._objective.loss_price
+        limits, losses = self._objective.limits, self._objective.loss_price
         if not at.flow.solved.all():
             return []
-        price = tangent.slope(self._objective.limits, at.flow, prices[0] + losses, prices[1:]) - losses
+        # The prices were found with rough slopes. In each slot they are scaled to give the homes nearly the same.
+        priced = np.flatnonzero(prices[1:].any(1))
+        rough = limits.network.amps_scale(at.flow) * (limits.per_kw(priced).T @ prices[1 + priced])
+        exact = tangent.slope(limits, at.flow, 0 * losses, prices[1:])
+        factor = np.clip((rough * exact).sum(0) / np.maximum(np.square(exact).sum(0), 1e-18), 0, 2)
+        self.prices = prices = np.vstack([prices[0], factor * prices[1:]])
+        price = tangent.slope(limits, at.flow, prices[0] + losses, prices[1:]) - losses
         return [self._ask(Probe(price, True, thorough), prices, at)]
 
     def on_overload(self, at: Assessment, *, thorough: bool) -> list[Probe]:
@@ -122,29 +132,28 @@ class Proof:
         exceeded = [rows for rows in places.values() if at.overload[rows[0]].max() > limits.tolerance[rows[0]]]
         options = Options(self._objective, self._book, self._book.latest)
         groups = [near.tolist(), *exceeded[: MAX_PROBES - 2]]
-        return [self._hardest_mix(at, options, rows) for rows in groups]
+        return [mix for rows in groups if rows and (mix := self._hardest_mix(at, options, rows)) is not None]
 
-    def _hardest_mix(self, at: Assessment, options: Options, rows: Sequence[int]) -> Floats:
-        """The weights on these limits' slots that the offers so far relieve least.
+    def _hardest_mix(self, at: Assessment, options: Options, rows: Sequence[int]) -> Floats | None:
+        """The weights w on these limits' slots that the offers so far relieve least.
 
-        It is a game. The homes take the offers that suit the weights, and weight flows to what is then overloaded.
+        maximise  w·overload + Σ_h u_h − evenness/2·‖w‖²,   with u_h ≤ w·(what an offer adds) for each of h's offers
         """
         objective, overload = self._objective, at.overload[rows]
         row, slot = np.unravel_index(np.argsort(-overload, axis=None, kind="stable")[:_MAX_CELLS], overload.shape)
-        limit = np.array(rows)[row]
+        limit, homes = np.array(rows)[row], np.unique(options.home, return_inverse=True)[1]
         per_kw = objective.limits.per_kw(limit).T * objective.network.amps_scale(at.flow)[:, slot]
-        added = (options.kw - at.flow.net_kw[options.home])[:, slot] * per_kw[options.home]
-        starts = np.flatnonzero(np.diff(options.home, prepend=-1))
-        owner = np.searchsorted(options.home[starts], options.home)
-        pace, score, mean = 0.5 / max(np.ptp(added, axis=0).max(), 1e-9), np.zeros(len(limit)), np.zeros(len(limit))
-        for play in range(1, _PLAYS + 1):
-            weights = np.exp(score - score.max())
-            mean += play * weights / weights.sum()
-            costs = added @ weights
-            is_best = costs <= np.minimum.reduceat(costs, starts)[owner]
-            best = np.flatnonzero(is_best)[np.unique(owner[is_best], return_index=True)[1]]
-            score += pace * (overload[row, slot] + added[best].sum(0)) / play**0.25
-        mix = np.zeros_like(at.overload)
-        mix[limit, slot] = mean * (mean > _LEAST_WEIGHT * mean.max())
+        added = sp.csr_array((options.kw - at.flow.net_kw[options.home])[:, slot] * per_kw[options.home])
+        owners, count = sp.eye_array(homes.max() + 1, format="csr")[homes], len(limit)
+        found = quadratic.minimum(
+            np.append(np.full(count, _EVENNESS * at.worst_overload), np.zeros(owners.shape[1])),
+            np.append(-overload[row, slot], -np.ones(owners.shape[1])),
+            sp.block_array([[sp.coo_array(np.ones((1, count))), None], [-added, owners], [-sp.eye_array(count), None]]),
+            np.append(1, np.zeros(len(homes) + count)),
+        )
+        if found is None:
+            return None
+        mix, weights = np.zeros_like(at.overload), found[:count]
+        mix[limit, slot] = weights * (weights > _LEAST_WEIGHT * weights.max())
         mix /= mix.sum()
         return mix

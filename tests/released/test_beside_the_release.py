@@ -89,6 +89,7 @@ def test_a_street_starts_in_mid_day_with_a_released_agent_and_reports_pass_the_r
             assert (agreement["status"], agreement["missing_homes"]) == ("agreed", 0)
             # It would move its past if asked to, so it counts at the plan that it has alone.
             assert agreement["homes"]["b"]["agreed_kw"] == agreement["homes"]["b"]["uncoordinated_kw"]
+            assert agreement["objective_bound"] is None
             field.live(15.2, by=STEP)
             assert_counted_as_unable_to_move(field, "b")
             archive = Archive(database := Database(str(folder / "db")))

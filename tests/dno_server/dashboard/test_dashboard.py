@@ -1,6 +1,7 @@
 """The dashboard in Chromium, on the real server, broker and agents. Every visit fails on a console error."""
 
 import datetime as dt
+import math
 import threading
 from contextlib import contextmanager
 
@@ -68,6 +69,8 @@ def test_start_watch_replay_and_open_a_home(browser, five_homes, mosquitto, tmp_
         expect(page.locator(".tiles")).to_contain_text("5 homes confirmed")
 
         route = f"/negotiations/{dno.get('/negotiations')['items'][0]['id']}"
+        percent = math.ceil(1000 * dno.get(route)["proven_gap"]) / 10
+        expect(page.locator(".tiles")).to_contain_text(f"Within {percent:.1f}%")
         result, [load] = dno.get(route), charts(page)
         assert dno.get(f"{route}/day").items() <= result.items()
         assert load["series"]["Agreed"][:-1] == result["agreed"]["total_kw"]
@@ -95,7 +98,6 @@ def test_start_watch_replay_and_open_a_home(browser, five_homes, mosquitto, tmp_
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 @pytest.mark.parametrize(("rating_a", "verdict"), [(None, "No limits are set"), (5, "Limits exceeded")])
 def test_the_verdict_says_what_it_does_not_know(browser, mosquitto, tmp_path, rating_a, verdict):
     homes = {"<b>7": {"own": car(9)}, "shop": {"agent": False, "phase": "a", "load_kw": 4}}
@@ -108,6 +110,8 @@ def test_the_verdict_says_what_it_does_not_know(browser, mosquitto, tmp_path, ra
             expect(page.locator(".notice", has_text="Not checked").locator("li")).to_have_text(result["unchecked"])
             expect(page.locator("main")).to_contain_text("current: <b>7.")
             expect(page.get_by_text("Line tx to end, neutral: 17.")).to_have_count(int(bool(rating_a)))
+            expect(page.get_by_text("proven that no plan keeps")).to_have_count(int(bool(rating_a)))
+            expect(page.get_by_text("With any plan it is at least 12.")).to_have_count(int(bool(rating_a)))
             open_tab(page, "Feeder")
             expect(page.locator("main")).to_contain_text("1 line over" if rating_a else "No ratings")
 

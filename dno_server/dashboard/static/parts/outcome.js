@@ -57,6 +57,14 @@ export function savingTile(label, alone, agreed, otherwise = "alone") {
   return tile(label, cents(alone - agreed), `${detail} ${cents(alone)} ${otherwise}`);
 }
 
+/** Rounded up, so that it claims no more than is proven. */
+function proofTile({ objective_bound, proven_gap, agreed }) {
+  if (objective_bound === null) return false;
+  const left = `No plan is more than ${number(Math.ceil(10 * (agreed.objective - objective_bound)) / 10)} c better`;
+  const near = proven_gap === null ? "Near the best" : `Within ${number(Math.ceil(1000 * proven_gap) / 10)}%`;
+  return tile("How good is the plan?", near, proven_gap === null ? left : `Of the best possible. ${left}`);
+}
+
 export const outcomeTiles = (result, ...more) =>
   tiles(
     safetyTile(result),
@@ -67,16 +75,27 @@ export const outcomeTiles = (result, ...more) =>
       result.revises ? "on the plan in force" : "alone",
     ),
     !result.revises && savingTile("Estimated saving on bills", result.uncoordinated.bills, result.agreed.bills),
+    proofTile(result),
     more,
   );
 
-function describeLimit({ kind, place, phases, limit, worst, slots }) {
+function proofOn({ kind, limit, cost, unavoidable }) {
+  const [symbol, unit] = kind.endsWith("voltage") ? ["V", "volt"] : ["A", "amp"];
+  if (unavoidable !== null) {
+    const short = number(Math.floor(100 * Math.abs(unavoidable - limit)) / 100, 2);
+    return `. With any plan it is at least ${short} ${symbol} short`;
+  }
+  return cost >= 0.05 ? `. One ${unit} more would save about ${number(cost)} c a day` : "";
+}
+
+function describeLimit(report) {
+  const { kind, place, phases, limit, worst, slots } = report;
   const conductors = kind === "neutral_current" ? "neutral" : `${phases.length > 1 ? "phases" : "phase"} ${phases}`;
   const where = `${place}, ${conductors}`;
   const allowed = `${number(worst)} V where at ${kind === "min_voltage" ? "least" : "most"} ${number(limit)} V is allowed`;
   const rated = `${number(worst)} A${kind === "reverse_current" ? " towards the source" : ""} on a rating of ${number(limit)} A`;
   const what = kind.endsWith("voltage") ? `Bus ${where}: ${allowed}` : `Line ${where}: ${rated}`;
-  return `${what}, at ${someOf(slots.map(clock), 6)}`;
+  return `${what}, at ${someOf(slots.map(clock), 6)}${proofOn(report)}`;
 }
 
 export function limitList(limits) {
@@ -84,7 +103,7 @@ export function limitList(limits) {
   return bullets([...limits.slice(0, MOST_LIMITS).map(describeLimit), ...more]);
 }
 
-function adviceOn({ agreed, absent, converged, revises }) {
+function adviceOn({ agreed, absent, converged, revises, unavoidable_overload }) {
   if (revises) return "The limits may not hold with what the homes could offer. The next renegotiation tries again.";
   if (agreed.within_limits) {
     return [
@@ -93,8 +112,10 @@ function adviceOn({ agreed, absent, converged, revises }) {
     ];
   }
   return [
-    "No schedules were found that keep every limit, so the least bad were committed. ",
-    !converged && "The rounds ran out: try a higher max_rounds. ",
+    unavoidable_overload
+      ? "It is proven that no plan keeps all the limits, so the least bad one was committed. "
+      : "No plan was found that keeps all the limits, though none is ruled out. The least bad one was committed. ",
+    !converged && !unavoidable_overload && "The rounds ran out: try a higher max_rounds. ",
     absent.length > 0 && "Absent homes could not help: bring their agents back. ",
     "Check these limits in operator.toml. If they are right, ask the homes there for wider windows, ",
     "or relieve the feeder at these times. Then negotiate the day again.",

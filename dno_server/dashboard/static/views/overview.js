@@ -89,7 +89,7 @@ function resultParts(situation) {
   const feederLink = () => link("See the feeder", { view: "feeder" });
   const binding =
     result.binding_limits.length > 0 &&
-    card("Limits with little to spare", limitList(result.binding_limits), feederLink());
+    card("Limits that bind", limitList(result.binding_limits), feederLink());
   const details = [missingCard(result), binding].filter(Boolean);
   return [
     result.revises && renegotiationNotice(situation),

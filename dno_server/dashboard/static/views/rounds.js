@@ -12,7 +12,7 @@ import { heading, noRoundsNotice } from "./status.js";
 const PHASES = {
   uncoordinated: ["Alone", "Each home plans for itself"],
   prices: ["Prices", "Homes answer trial prices"],
-  admm: ["ADMM", "Homes answer the operator's targets"],
+  admm: ["ADMM", "Homes answer the operator's prices and targets"],
   finishing: ["Finishing", "Homes improve on the best choice"],
 };
 const IN_FORCE = ["Plan in force", "Each home says what it is following"];
