@@ -47,6 +47,10 @@ class Limit:
     """Amps or volts, as is `worst`."""
     worst: float
     slots: tuple[dt.datetime, ...]
+    cost: float | None
+    """Of one that binds: what one more amp or volt would save a day."""
+    unavoidable: float | None
+    """Of one that is exceeded: the amps or volts that every plan is proven to reach here."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -115,6 +119,12 @@ class DayResult(_Result):
     feed_in_price: NDArray[np.float64]
     exceeded_limits: tuple[Limit, ...]
     binding_limits: tuple[Limit, ...]
+    objective_bound: float | None
+    """No plan within the limits has a lower objective, on the linearised feeder. None where nothing is proven."""
+    proven_gap: float | None
+    """The agreed objective above that, as a share of the uncoordinated balancing cost."""
+    unavoidable_overload: float | None
+    """Proves that no plan keeps the limits. A share of a rating; 0.01 is also about 0.5 V."""
 
     def __repr__(self) -> str:
         return self._described(f"{self.status} after {self.rounds} rounds, objective {self.agreed.objective:.2f}")

@@ -65,6 +65,8 @@ def test_make_then_study_and_central(tmp_path):
     central = json.loads((tmp_path / "central.json").read_text())
     assert central["uncoordinated_balancing_cost"] == pytest.approx(float(rows[0]["uncoordinated_balancing_cost"]))
     assert central["bound"] <= central["objective"] < central["uncoordinated_objective"]
+    assert list(rows[0])[-2:] == ["objective_bound", "proven_gap"]
+    assert float(rows[0]["objective_bound"]) <= central["objective"] and float(rows[0]["proven_gap"]) >= 0
     assert run("feeder-sim", "make", folder).returncode == 2
 
 

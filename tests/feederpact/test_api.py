@@ -73,6 +73,14 @@ def test_an_impossible_day_is_a_result_that_names_the_limit(folder):
     day = feederpact.run_day(folder, DATE)
     limit = day.exceeded_limits[0]
     assert (day.status, limit.limit) == ("limits_exceeded", 1) and set(limit.slots) <= set(day.slots)
+    assert day.objective_bound is None and day.unavoidable_overload > 0
+    assert_public_and_frozen(day)
+
+
+def test_the_bound_is_below_the_agreed_objective_by_the_proven_gap(five_homes):
+    day = feederpact.run_day(five_homes, DATE)
+    gap = (day.agreed.objective - day.objective_bound) / day.uncoordinated.balancing_cost
+    assert 0 <= day.proven_gap == pytest.approx(gap)
     assert_public_and_frozen(day)
 
 
