@@ -93,6 +93,7 @@ def test_others_on_a_server(shop_street, mosquitto, tmp_path):
         ticket = archive.ticket(archive.negotiation(key))
         replayed = Bargaining(ticket, archive.logged_answers(key)).result()
         assert replayed.model_dump()["homes"] == result["homes"]
+        assert replayed.objective_bound == result["objective_bound"] < result["agreed"]["objective"]
 
 
 def test_a_large_generator_is_no_mistake_and_is_forecast(tmp_path):

@@ -78,7 +78,16 @@ def test_released_renegotiations_and_reports_open_whole(tmp_path):
     database.close()
 
 
-@FORMATS
+def test_released_bounds_open_whole(tmp_path):
+    stored = [row for row in restored(HERE / "format-4", tmp_path / "db")["offers"] if row["least_costs"]]
+    archive = Archive(database := Database(str(tmp_path / "db")))
+    rounds = list(archive.logged_answers(stored[0]["negotiation_id"]))
+    for row in stored:
+        assert rounds[row["round"]].least_costs[row["position"]].astype("<f8").tobytes() == row["least_costs"]
+    database.close()
+
+
+@pytest.mark.parametrize("folder", [path.parent for path in sorted(HERE.glob("*/agent"))], ids=lambda path: path.name)
 def test_a_released_agent_state_opens_whole(folder, tmp_path):
     state = AgentState(shutil.copytree(folder / "agent", tmp_path / "agent"))
     (schedule,) = state.schedules.values()
