@@ -25,7 +25,8 @@ from interval_data.arrays import Flags, Floats, Ints
 from interval_data.settings.fields import MAX_PROBES
 
 _ROUNDING = 1e-4
-# The feeder is curved. This share of the way from the plan's overload to the bound is given up for that.
+# The feeder is curved. For that a bound gives up this share of its way below the plan's overload, or of the losses
+# that pay.
 _CURVATURE = 0.15
 _MAX_CELLS, _LEAST_WEIGHT = 200, 0.01
 # Of the worst overload. Homes would exploit uneven weights in ways that they have not offered yet.
@@ -107,6 +108,8 @@ class Proof:
             if (self._book.present & fixed).any() or (at.flow.net_kw != agreed.flow.net_kw)[fixed].any():
                 continue
             priced = (asked.prices * np.vstack([at.flow.total_kw - market.purchased_kw, at.overload - room])).sum()
+            paying_losses = np.maximum(-asked.prices[0] - objective.loss_price, 0) @ at.flow.loss_kw
+            priced -= _CURVATURE * paying_losses
             bounds.append(at.objective - at.balancing_cost + float(priced) * market.tariff.slot_hours - saved)
         return min(max(bounds), agreed.objective) if bounds and agreed.within_limits else None
 
