@@ -43,6 +43,8 @@ _MANY_HOMES = 20
 _PRICE_ROUNDS, _PRICE_RHO, _TEMPERATURES = 10, 0.02, (0.1, 0.01)
 _FEW = _Cycle(21, 0.06, 0.6, 3, 0.03, 0.1), _Cycle(21, 0.1, 0.6, 3, 0.03, 0.1)
 _MANY = _Cycle(16, 0.007, 0.1, 3, 0.01, 0.5), _Cycle(17, 0.01, 0.1, 4, 0.01, 0.3)
+# Where a few homes are stuck over a limit, only much noise finds the way out.
+_RESCUE = _Cycle(21, 0.1, 0.6, 3, 1, 0.1)
 # Where a home is told the exact cost of a shift.
 _SHIFTS_KW = np.array([-4, -2.5, -1.2, -0.5, -0.15, 0.15, 0.5, 1.2, 2.5, 4])
 _PRICE_STEP, _SPREAD = 0.7, 1.5
@@ -72,19 +74,21 @@ class _Annealing:
         progress = self._progress
         many = self._book.present.sum() >= _MANY_HOMES
         start = (yield from self._find_prices()) if many and progress.rounds_left >= 3 * _PRICE_ROUNDS else self._best
-        cycle, again = _MANY if many else _FEW
+        first, again = _MANY if many else _FEW
+        cycle = first
         while progress.rounds_left:
             before, present = progress.still_valid(self._best), self._book.present.copy()
             end = yield from self._anneal(cycle, start)
             rounds = min(cycle.finishing_rounds, progress.rounds_left)
-            probes = self._probes(end, thorough=not many, may_be_last=cycle is again or rounds == progress.rounds_left)
+            may_be_last = cycle is not first or rounds == progress.rounds_left
+            probes = self._probes(end, thorough=not many, may_be_last=may_be_last)
             end = yield from finish(progress, end, rounds, self._at_stake, probes)
             self._best = progress.still_valid(self._best)
             self._best = (self._best if many else choose(self._objective, self._book, self._best)).or_better(end)
             progress.latest = start = self._best
-            if (present == self._book.present).all() and self._settled(before, is_first=cycle is not again):
+            if (present == self._book.present).all() and self._settled(before, is_first=cycle is first):
                 return Outcome(self._best, converged=True)
-            cycle = again
+            cycle = again if many or self._best.assessment.within_limits else _RESCUE
         return Outcome(progress.still_valid(self._best), converged=False)
 
     def _probes(self, end: Choice, *, thorough: bool, may_be_last: bool) -> list[Probe]:
