@@ -48,7 +48,9 @@ class Facts:
                 own, h = later.homes[home], brief.position_of[home]
                 # A home's offers follow what it is drawing, so only a change that it made is an agreement.
                 if np.abs(change_kw := np.subtract(own.agreed_kw, own.uncoordinated_kw)).max() > _CHANGE_KW:
-                    agreed_kw[h, slot] += change_kw[slot]
+                    # A change that only undoes the home's own drift must not carry it past both agreements.
+                    ends_kw = sorted([agreed_kw[h, slot], own.agreed_kw[slot]])
+                    agreed_kw[h, slot] = np.clip(agreed_kw[h, slot] + change_kw[slot], *ends_kw)
                     agreed_kw[h, slot + 1 :] = own.agreed_kw[slot + 1 :]
         return cls(
             brief,

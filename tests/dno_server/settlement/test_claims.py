@@ -75,6 +75,19 @@ def test_one_surprising_slot_is_not_taken_for_ignoring_a_commit(day):
     assert not evidence_of(small)["a"].delivery.is_ignored
 
 
+@pytest.mark.parametrize(
+    ("drift_kw", "change_kw", "moved_kw"), [(0, -2, -2), (0.5, 2, 2), (6, -6, 0), (3, -1, 0), (3, -4, -1)]
+)
+def test_a_renegotiation_that_undoes_a_homes_drift_asks_nothing_more_of_it(tmp_path, drift_kw, change_kw, moved_kw):
+    folder = write_three_cars(tmp_path)
+    first = negotiated(folder)
+    drifted_kw = np.add(first.homes["a"].agreed_kw, drift_kw * (HOURS == 5))
+    update = {"uncoordinated_kw": list(drifted_kw), "agreed_kw": list(drifted_kw + change_kw * (HOURS == 5))}
+    later = first.model_copy(update={"homes": {"a": first.homes["a"].model_copy(update=update)}})
+    facts = Facts.of(load_street(folder, DATE).brief, first, [(5, later)])
+    assert facts.agreed_kw[0] - facts.committed_kw[0] == pytest.approx(moved_kw * (HOURS == 5))
+
+
 def test_wear_is_made_good_up_to_a_limit(day):
     plain, worn, absurd = (statement_with(day, wear=wear) for wear in (0.0, 30.0, 1e6))
     assert (worn.homes[0].wear, worn.bills, worn.rebates) == pytest.approx((30, plain.bills - 30, plain.rebates))
