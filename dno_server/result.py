@@ -81,7 +81,9 @@ class Result(PlannedDay):
     exceeded_limits: list[LimitReport]
     binding_limits: list[LimitReport] = Field(description="Kept, with little to spare or at a price.")
     objective_bound: float | None = Field(
-        default=None, description="No plan within the limits has a lower objective, on the linearised feeder."
+        default=None,
+        description="No plan that keeps the limits and the same margins, and moves the same homes, has a lower "
+        "objective on the linearised feeder.",
     )
     proven_gap: float | None = Field(
         default=None, description="The agreed objective above that, as a share of the uncoordinated balancing cost."

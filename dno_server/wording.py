@@ -46,9 +46,9 @@ def describe_proof(result: Result) -> str | None:
         return "It is proven that no plan keeps all the limits."
     if result.objective_bound is None:
         return None
-    left = (
-        f"no plan is more than {math.ceil(10 * (result.agreed.objective - result.objective_bound)) / 10:.1f} c better"
-    )
+    plan = "plan that moves the same homes" if result.left_alone or result.absent else "plan"
+    cents = math.ceil(10 * (result.agreed.objective - result.objective_bound)) / 10
+    left = f"no {plan} is more than {cents:.1f} c better"
     if result.proven_gap is None:
         return f"{left.capitalize()}."
     share = math.ceil(1000 * result.proven_gap) / 1000

@@ -203,7 +203,11 @@ class Agent:
         if planner.home and request.round not in planner.least_costs:
             found = [
                 least_cost(
-                    planner.home, tariff, opening.bill_weight * each.with_bill, np.array(each.price), each.thorough
+                    planner.home,
+                    tariff,
+                    opening.bill_weight * each.with_bill,
+                    Tariff(np.array(each.import_price), np.array(each.feed_in_price), tariff.slot_hours),
+                    each.thorough,
                 )
                 for each in request.probes
             ]

@@ -86,9 +86,10 @@ class Band(_Part):
 
 
 class Probe(_Part):
-    """Asks for a number that bill_weight·bill + price·L is never below, whichever plan L the home takes."""
+    """Asks for a number that no plan is below: bill_weight·bill, plus the plan's energy at these prices."""
 
-    price: Numbers
+    import_price: Numbers
+    feed_in_price: Numbers
     with_bill: bool = Field(description="If not, leave the bill out.")
     thorough: bool = Field(description="The street is small, so a closer bound is worth some time.")
 

@@ -14,8 +14,11 @@ from interval_data.arrays import Floats
 _SWEEPS = 40
 
 
-def slope(limits: Limits, flow: Flow, on_total: Floats, on_limits: Floats) -> Floats:
-    """By home and slot, for each kW. The weights are by slot, and by limit and slot."""
+def slopes(limits: Limits, flow: Flow, on_total: Floats, on_limits: Floats) -> Floats:
+    """For each kW while a home draws, and while it exports, by home and slot: its kvar turns a corner at zero.
+
+    The weights are by slot, and by limit and slot.
+    """
     network, volts = limits.network, flow.node_v
 
     def through_lines(amps: Complexes) -> Complexes:
@@ -24,9 +27,8 @@ def slope(limits: Limits, flow: Flow, on_total: Floats, on_limits: Floats) -> Fl
 
     on_conductors, on_volts = limits.weights_on(flow, on_limits)
     direct = network.path.T @ on_conductors - through_lines(on_volts) + on_total * network.source_v.conj() / 1e3
-    kvar_per_kw = np.where(flow.net_kw >= 0, network.kvar_per_kw[:, None], -network.export_kvar_per_kw[:, None])
-    va_per_kw = 1e3 * (1 + 1j * kvar_per_kw)
-    demand_va, between, across = va_per_kw * flow.net_kw, network.between, network.across
+    va_per_kw = 1e3 * (1 + 1j * np.array([network.kvar_per_kw, -network.export_kvar_per_kw])[:, :, None])
+    demand_va, between, across = np.where(flow.net_kw >= 0, *va_per_kw) * flow.net_kw, network.between, network.across
     across_v = across.T @ volts
     sag, sag_between = network.share @ demand_va / volts**2, demand_va[between] / across_v**2
     adjoint = direct

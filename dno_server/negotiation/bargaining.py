@@ -80,7 +80,8 @@ class Bargaining:
             if offer.uncoordinated == self._planned[home]:
                 return  # it answers a question that has since been replaced
             if self.ticket.brief.first_slot and not (offer.keeps_past or offer.uncoordinated):
-                offer = offer.model_copy(update={"net_kw": self.engine.progress.book.uncoordinated_kw[home].tolist()})
+                own_kw = self.engine.progress.book.uncoordinated_kw[home].tolist()
+                offer = offer.model_copy(update={"net_kw": own_kw, "least_costs": []})
             self._offers[home] = offer
             self._planned[home] = True
             self.wait.answered(home, now)
@@ -197,5 +198,13 @@ class Bargaining:
             dual_price=listed(questions.dual_price),
             rho=float(questions.rho[home]),
             bands=[Band(**{key: listed(rows) for key, rows in vars(band).items()}) for band in questions.bands],
-            probes=[Probe(price=listed(p.price), with_bill=p.with_bill, thorough=p.thorough) for p in questions.probes],
+            probes=[
+                Probe(
+                    import_price=listed(probe.prices.import_price),
+                    feed_in_price=listed(probe.prices.feed_in_price),
+                    with_bill=probe.with_bill,
+                    thorough=probe.thorough,
+                )
+                for probe in questions.probes
+            ],
         )

@@ -1,4 +1,4 @@
-"""The ADMM iteration that both methods share: Algorithm 1, lines 9 to 11.
+"""The paper's ADMM iteration: Algorithm 1, lines 9 to 11.
 
 The dual is kept unscaled, as a price λ = rho · u, so that it needs no rescaling when rho changes.
 """
@@ -25,8 +25,8 @@ class Admm:
         self.target_kw = book.uncoordinated_kw.copy()
         self.dual_price = np.zeros_like(self.target_kw)
 
-    def update(self, offers: Assessment, rho: Floats) -> Residuals:
-        """(19) and (20), given the homes' latest offers and each home's rho."""
+    def update(self, offers: Assessment, rho: float) -> Residuals:
+        """(19) and (20), given the homes' latest offers."""
         give = self._book.present / rho
         wish_kw = offers.flow.net_kw + self.dual_price * give[:, None]
         ceiling = _MAX_PRICE_SCALES * self._objective.price_scale
@@ -36,8 +36,9 @@ class Admm:
         previous_kw, self.target_kw = self.target_kw, wish_kw - self.dual_price * give[:, None]
         return Residuals(
             float(np.linalg.norm(offers.flow.net_kw - self.target_kw)),
-            float(np.linalg.norm(rho[:, None] * (self.target_kw - previous_kw))),
+            rho * float(np.linalg.norm(self.target_kw - previous_kw)),
         )
 
-    def questions(self, asked: Ints, rho: Floats) -> Questions:
-        return Questions("admm", asked, self._book.latest, self.target_kw, self.dual_price, rho)
+    def questions(self, asked: Ints, rho: float) -> Questions:
+        each_rho = np.full(self._book.home_count, rho)
+        return Questions("admm", asked, self._book.latest, self.target_kw, self.dual_price, each_rho)

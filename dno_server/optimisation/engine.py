@@ -66,6 +66,8 @@ class Engine:
                 home, self.number, answers.offer_kw[home], uncoordinated=bool(answers.uncoordinated[home])
             )
         progress.begin_round(self.number, answers.present)
+        if answers.uncoordinated.any():
+            progress.proof.forget()
         progress.proof.hear(answers.least_costs)
         try:
             self.questions = next(self._method)

@@ -24,10 +24,10 @@ def negotiate(progress: Progress) -> Rounds[Outcome]:
         admm.step = IncentiveStep(progress.brief.incentives, progress.book, admm)
     homes = np.arange(progress.book.home_count)
     rho, best = FIRST_RHO, progress.latest
-    admm.update(progress.latest.assessment, np.full(len(homes), rho))
+    admm.update(progress.latest.assessment, rho)
     while progress.rounds_left:
-        yield admm.questions(homes, np.full(len(homes), rho))
-        progress.residuals = residuals = admm.update(progress.latest.assessment, np.full(len(homes), rho))
+        yield admm.questions(homes, rho)
+        progress.residuals = residuals = admm.update(progress.latest.assessment, rho)
         best = progress.still_valid(best).or_better(progress.latest)
         if max(residuals.primal_kw, residuals.dual) <= TOLERANCE:
             return Outcome(progress.latest, converged=True)

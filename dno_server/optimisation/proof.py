@@ -3,9 +3,10 @@
 Put a price y on the feeder's total and on each limit, and take the feeder's tangent at a plan x̄. Any plan x that keeps
 the limits then has an objective of at least
 
-    F(x̄, y) + Σ_h min over the home's plans of [bill_weight·bill(x_h) + π_h·(x_h − x̄_h)]
+    F(x̄, y) + Σ_h min over the home's plans of [bill_weight·bill(x_h) + π_h(x_h) − π_h(x̄_h)]
 
-where π is what a home's kW adds to the priced quantities. A *probe* asks each home for a bound on its minimum.
+where π, a price for drawing and one for exporting, is what a home's power adds to the priced quantities.
+A *probe* asks each home for a bound on its minimum.
 With no bills, and weights y on the overloads that sum to one, the same sum bounds the worst overload of every plan.
 """
 
@@ -23,8 +24,9 @@ from dno_server.optimisation.offers import OfferBook, Options
 from dno_server.optimisation.questions import Probe
 from interval_data.arrays import Flags, Floats, Ints
 from interval_data.settings.fields import MAX_PROBES
+from protocol.tariff import Tariff
 
-_ROUNDING = 1e-4
+_ROUNDING, _DISPROVED = 1e-4, 1e-4
 # The feeder is curved. For that a bound gives up this share of its way below the plan's overload, or of the losses
 # that pay.
 _CURVATURE = 0.15
@@ -58,11 +60,11 @@ class Proof:
         # The prices were found with rough slopes. In each slot they are scaled to give the homes nearly the same.
         priced = np.flatnonzero(prices[1:].any(1))
         rough = limits.network.amps_scale(at.flow) * (limits.per_kw(priced).T @ prices[1 + priced])
-        exact = tangent.slope(limits, at.flow, 0 * losses, prices[1:])
+        exact = np.where(at.flow.net_kw >= 0, *tangent.slopes(limits, at.flow, 0 * losses, prices[1:]))
         factor = np.clip((rough * exact).sum(0) / np.maximum(np.square(exact).sum(0), 1e-18), 0, 2)
         self.prices = prices = np.vstack([prices[0], factor * prices[1:]])
-        price = tangent.slope(limits, at.flow, prices[0] + losses, prices[1:]) - losses
-        return [self._ask(Probe(price, True, thorough), prices, at)]
+        slopes = tangent.slopes(limits, at.flow, prices[0] + losses, prices[1:]) - losses
+        return [self._ask(slopes, prices, at, with_bill=True, thorough=thorough)]
 
     def on_overload(self, at: Assessment, *, thorough: bool) -> list[Probe]:
         """One on all the limits together, and one on each of the worst places."""
@@ -70,9 +72,10 @@ class Proof:
         if not (at.flow.solved.all() and self._book.present[objective.has_agent].all()):
             return []
         for weights in self._hardest_mixes(at):
-            price = tangent.slope(objective.limits, at.flow, idle, weights)
-            size = max(np.abs(price).max(), 1e-12) / objective.price_scale  # solvers like prices of the usual size
-            probes.append(self._ask(Probe(price / size, False, thorough), np.vstack([idle, weights / size]), at))
+            slopes = tangent.slopes(objective.limits, at.flow, idle, weights)
+            size = max(np.abs(slopes).max(), 1e-12) / objective.price_scale  # solvers like prices of the usual size
+            prices = np.vstack([idle, weights / size])
+            probes.append(self._ask(slopes / size, prices, at, with_bill=False, thorough=thorough))
         return probes
 
     def hear(self, least_costs: Floats | None) -> None:
@@ -84,20 +87,25 @@ class Proof:
         options = Options(objective, self._book, self._book.latest)
         for asked, least in zip(probed, least_costs.T, strict=True):
             at, probe = asked.at, asked.probe
-            offered = probe.with_bill * options.bill + (probe.price[options.home] * options.kw).sum(1) * hours
+            by_offer = Tariff(probe.prices.import_price[options.home], probe.prices.feed_in_price[options.home], hours)
+            offered = probe.with_bill * options.bill + by_offer.bill(options.kw)
             if (
                 np.isnan(least[asked.homes]).any()
                 or (least[options.home] > offered + _ROUNDING * (1 + abs(offered))).any()
             ):
                 continue
             own = probe.with_bill * objective.bill_weight * objective.market.tariff.bill(at.flow.net_kw)
-            saved = float((own + (probe.price * at.flow.net_kw).sum(1) * hours - least)[asked.homes].sum())
+            saved = float((own + probe.prices.bill(at.flow.net_kw) - least)[asked.homes].sum())
             if probe.with_bill:
                 self._savings.append((asked, saved))
             else:
                 weights = asked.prices[1:]
                 overload = ((weights * at.overload).sum() - (1 + _CURVATURE) * max(saved, 0) / hours) / weights.sum()
                 self._overloads.append((np.flatnonzero(weights.any(1)), float(overload)))
+
+    def forget(self) -> None:
+        """A home that begins anew may have changed."""
+        self._savings, self._overloads = [], []
 
     def objective_bound(self, agreed: Assessment) -> float | None:
         """For plans that keep the limits and as much of the margins as this one, and move the same homes."""
@@ -111,6 +119,9 @@ class Proof:
             paying_losses = np.maximum(-asked.prices[0] - objective.loss_price, 0) @ at.flow.loss_kw
             priced -= _CURVATURE * paying_losses
             bounds.append(at.objective - at.balancing_cost + float(priced) * market.tariff.slot_hours - saved)
+        # One above the agreed plan is disproved, and one far below it says nothing.
+        size = abs(agreed.objective) + objective.assess(self._book.uncoordinated_kw).balancing_cost + 1
+        bounds = [bound for bound in bounds if -size < bound - agreed.objective < _DISPROVED * size]
         return min(max(bounds), agreed.objective) if bounds and agreed.within_limits else None
 
     def unavoidable(self, agreed: Assessment) -> list[tuple[Ints, float]]:
@@ -122,7 +133,8 @@ class Proof:
             if 2 * tolerance[rows].max() < overload <= agreed.overload[rows].max() + _ROUNDING
         ]
 
-    def _ask(self, probe: Probe, prices: Floats, at: Assessment) -> Probe:
+    def _ask(self, slopes: Floats, prices: Floats, at: Assessment, *, with_bill: bool, thorough: bool) -> Probe:
+        probe = Probe(Tariff(slopes[0], slopes[1], self._objective.market.tariff.slot_hours), with_bill, thorough)
         self._asked.append(_Asked(probe, prices, at, self._book.present.copy()))
         return probe
 

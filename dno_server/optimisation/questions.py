@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from interval_data.arrays import Floats, Ints
+from protocol.tariff import Tariff
 
 Phase = Literal["uncoordinated", "prices", "admm", "finishing"]
 
@@ -21,9 +22,9 @@ class Bands:
 
 @dataclass(frozen=True)
 class Probe:
-    """See `protocol.messages.Probe`. The price has a row a home."""
+    """See `protocol.messages.Probe`. The prices have a row a home."""
 
-    price: Floats
+    prices: Tariff
     with_bill: bool
     thorough: bool
 

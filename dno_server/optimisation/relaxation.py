@@ -46,6 +46,8 @@ class Relaxation:
         at = objective.assess(np.where(book.present[:, None], self._net_kw, book.uncoordinated_kw))
         overload = at.overload + objective.margin
         self._watched[1:] |= overload > _WATCHED_FROM
+        near = np.flatnonzero(self._watched[1:].any(1))
+        self._watched[1 + near[~objective.limits.per_kw(near).any(1)]] = False  # no home moves the source's voltage
         rows = np.flatnonzero(self._watched.any(1))
         watched, per_kw = self._watched[rows], objective.limits.per_kw(rows[1:] - 1)
         supply, scale = objective.network.marginal_supply(at.flow), objective.network.amps_scale(at.flow)

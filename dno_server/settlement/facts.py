@@ -49,8 +49,8 @@ class Facts:
                 # A home's offers follow what it is drawing, so only a change that it made is an agreement.
                 if np.abs(change_kw := np.subtract(own.agreed_kw, own.uncoordinated_kw)).max() > _CHANGE_KW:
                     # A change that only undoes the home's own drift must not carry it past both agreements.
-                    ends_kw = sorted([agreed_kw[h, slot], own.agreed_kw[slot]])
-                    agreed_kw[h, slot] = np.clip(agreed_kw[h, slot] + change_kw[slot], *ends_kw)
+                    low_kw, high_kw = sorted([agreed_kw[h, slot], own.agreed_kw[slot]])
+                    agreed_kw[h, slot] = np.clip(agreed_kw[h, slot] + change_kw[slot], low_kw, high_kw)
                     agreed_kw[h, slot + 1 :] = own.agreed_kw[slot + 1 :]
         return cls(
             brief,

@@ -6,7 +6,6 @@ The operator's objective knows no wear, so neither does this.
 from hems_agent.planner.household import Household
 from hems_agent.planner.model import HomeModel, waste_pays
 from hems_agent.planner.program import Program, run
-from interval_data.arrays import Floats
 from protocol.tariff import Tariff
 
 # The cuts at the root give nearly all that a whole search would, and on finer days even they take too long.
@@ -23,10 +22,12 @@ _ROOT_ONLY: dict[str, float | bool | str] = {
 }
 
 
-def least_cost(home: Household, tariff: Tariff, bill_weight: float, price: Floats, thorough: bool) -> float | None:
-    """No plan has a lower bill_weight · bill + price · energy. None if the solver proves nothing."""
+def least_cost(home: Household, tariff: Tariff, bill_weight: float, more: Tariff, thorough: bool) -> float | None:
+    """No plan has a lower bill_weight · bill + its bill by `more`. None if the solver proves nothing."""
     priced = Tariff(
-        bill_weight * tariff.import_price + price, bill_weight * tariff.feed_in_price + price, tariff.slot_hours
+        bill_weight * tariff.import_price + more.import_price,
+        bill_weight * tariff.feed_in_price + more.feed_in_price,
+        tariff.slot_hours,
     )
     program = Program()
     model = HomeModel(program, home, priced, waste_pays(priced), weight=0)

@@ -25,4 +25,5 @@ def test_the_slope_is_that_of_the_load_flow(mixed_layout, seed):
         return on_total * moved.total_kw + (on_limits * limits.overload(moved)).sum(0)
 
     measured = [(weighted(home, 2e-4) - weighted(home, -2e-4)) / 4e-4 for home in range(14)]
-    np.testing.assert_allclose(tangent.slope(limits, flow, on_total, on_limits), measured, atol=2e-4)
+    slopes = tangent.slopes(limits, flow, on_total, on_limits)
+    np.testing.assert_allclose(np.where(net_kw > 0, *slopes), measured, atol=2e-4)

@@ -47,6 +47,28 @@ def random_street(folder, seed):
     return load_street(write_street(folder, homes, market=market, feeder=feeder, negotiation=negotiation), DATE)
 
 
+def reactive_street(folder, seed):
+    """Homes that absorb kvar both ways, under a voltage ceiling. A job can turn an export into a draw."""
+    rng = np.random.default_rng(seed)
+
+    def home():
+        jobs = [
+            {"name": f"job-{n}", "power_kw": round(rng.uniform(2, 7), 1), "minutes": 60, "window": "10:00-14:00"}
+            for n in range(rng.integers(1, 3))
+        ]
+        pv_kw = np.isin(np.arange(24), range(10, 13)) * rng.uniform(2, 6, 24).round(1)
+        own = {"appliances": jobs, "pv_kw": pv_kw.tolist()}
+        return {"phase": "a", "power_factor": 0.9, "export_power_factor": 0.9, "own": own}
+
+    x_ohm = float(rng.choice([0.08, 0.15]))
+    market = {"import_price": rng.uniform(8, 30, 24).round().tolist(), "feed_in_price": float(rng.choice([5, 20]))}
+    market["purchased_kw"] = rng.uniform(-4, 8, 24).round().tolist()
+    homes, lines = {name: home() for name in "xyz"}, [line(r_ohm=0.15, r0_ohm=0.4, x_ohm=x_ohm, x0_ohm=3 * x_ohm)]
+    feeder = {"lines": lines, "max_voltage_v": round(rng.uniform(231, 233), 1)}
+    negotiation = {"max_rounds": int(rng.choice([1, 2, 4])), "bill_weight": float(rng.choice([0.1, 1]))}
+    return load_street(write_street(folder, homes, market=market, feeder=feeder, negotiation=negotiation), DATE)
+
+
 def every_plan(street):
     """The objective of each, and its worst overload on each limit."""
 
@@ -71,8 +93,8 @@ def claims_checked(street):
         assert result.objective_bound <= min(kept) + 1e-6
         return "bound" if min(kept) > result.agreed.objective - 0.01 else "bound below a better plan"
     if result.unavoidable_overload is None:
-        assert not result.agreed.within_limits and not any(each.unavoidable for each in result.exceeded_limits)
-        return "nothing"
+        assert not any(each.unavoidable for each in result.exceeded_limits)
+        return "no bound" if result.agreed.within_limits else "nothing"
     assert not kept and result.unavoidable_overload <= overload.max(1).min()
     for report in (each for each in result.exceeded_limits if each.unavoidable):
         rows = [n for n, row in enumerate(limits.rows) if row.where == (report.kind, report.place)]
@@ -84,15 +106,28 @@ def claims_checked(street):
 @pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 100), marks=pytest.mark.slow)])
 def test_brute_force_never_beats_a_claim(tmp_path, seeds):
     made = {claims_checked(random_street(tmp_path / str(seed), seed)) for seed in seeds}
-    assert made >= {"bound", "bound below a better plan", "impossible"}
+    assert made - {"nothing"} == {"bound", "bound below a better plan", "impossible"}
 
 
-def two_cars(folder, limit_a, bill_weight=1, **feeder):
+def test_no_claim_is_beaten_where_a_home_turns_from_exporting_to_drawing(tmp_path):
+    made = {claims_checked(reactive_street(tmp_path / str(seed), seed)) for seed in (96, 209, 230, *range(30))}
+    assert made >= {"bound below a better plan", "impossible"}
+
+
+@pytest.mark.parametrize("max_voltage_v", [230, 232])
+def test_a_home_at_the_source_cannot_move_its_voltage(tmp_path, max_voltage_v):
+    homes = {"a": {"bus": "tx", "own": car(5)}, "b": {"own": car(20)}}
+    result = negotiated(write_street(tmp_path, homes, feeder={"max_voltage_v": max_voltage_v}))
+    assert result.within_limits == (max_voltage_v > 231) == (result.objective_bound is not None)
+
+
+def two_cars(folder, limit_a, bill_weight=1, max_rounds=100, **feeder):
     """They need 40 kWh on one phase in six hours, of which the first three are cheap."""
     homes = {name: {"phase": "a", "own": car(20)} for name in "ab"}
     market = {"import_price": [10] * 3 + [30] * 21, "purchased_kw": 0}
     feeder = {"lines": [line(limit_a=limit_a)]} | feeder
-    return write_street(folder, homes, market=market, feeder=feeder, negotiation={"bill_weight": bill_weight})
+    negotiation = {"bill_weight": bill_weight, "max_rounds": max_rounds}
+    return write_street(folder, homes, market=market, feeder=feeder, negotiation=negotiation)
 
 
 def amps_for(power_kw):
@@ -133,7 +168,7 @@ def test_it_stops_once_the_bound_shows_that_little_is_left(tmp_path):
     assert result.proven_gap < 0.02 and result.rounds <= 24 and result.converged
 
 
-@pytest.mark.parametrize("answer", [[], [1e6], [0, 0]], ids=["none", "above its own offers", "too many"])
+@pytest.mark.parametrize("answer", [[], [1e6], [-1e14], [0, 0]], ids=["none", "above its offers", "absurd", "too many"])
 def test_one_home_without_a_true_bound_leaves_none(five_homes, monkeypatch, answer):
     """The run in memory fails if the operator ever waits for anything."""
     negotiate_with(five_homes, max_rounds=8)
@@ -149,3 +184,18 @@ def test_one_home_without_a_true_bound_leaves_none(five_homes, monkeypatch, answ
     result = negotiated(five_homes)
     assert honest.objective_bound is not None and (result.objective_bound, result.proven_gap) == (None, None)
     assert (result.rounds, result.homes, describe_proof(result)) == (honest.rounds, honest.homes, None)
+
+
+def test_nothing_is_proven_of_a_home_that_has_begun_anew(tmp_path, monkeypatch):
+    folder = two_cars(tmp_path, 20, max_rounds=8)
+    assert negotiated(folder).unavoidable_overload
+    receive = Agent.receive
+
+    def forgetful(agent, packet):
+        replies = receive(agent, packet)
+        if agent.home_id == "a" and json.loads(packet.payload).get("probes"):
+            agent.state.offer_logs.clear()
+        return replies
+
+    monkeypatch.setattr(Agent, "receive", forgetful)
+    assert negotiated(folder).unavoidable_overload is None

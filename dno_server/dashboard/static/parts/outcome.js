@@ -60,7 +60,7 @@ export function savingTile(label, alone, agreed, otherwise = "alone") {
 /** Rounded up, so that it claims no more than is proven. */
 function proofTile({ objective_bound, proven_gap, agreed }) {
   if (objective_bound === null) return false;
-  const left = `No plan is more than ${number(Math.ceil(10 * (agreed.objective - objective_bound)) / 10)} c better`;
+  const left = `No plan with the same margins and homes is more than ${number(Math.ceil(10 * (agreed.objective - objective_bound)) / 10)} c better`;
   const near = proven_gap === null ? "Near the best" : `Within ${number(Math.ceil(1000 * proven_gap) / 10)}%`;
   return tile("How good is the plan?", near, proven_gap === null ? left : `Of the best possible. ${left}`);
 }
