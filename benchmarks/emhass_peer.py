@@ -3,7 +3,6 @@
 import json
 import logging
 import resource
-import statistics
 import sys
 import time
 from pathlib import Path
@@ -22,7 +21,8 @@ config |= {
     "optimization_time_step": slot,
     "time_zone": "UTC",
     "delta_forecast_daily": pd.Timedelta(days=1),
-    "lp_solver_mip_rel_gap": 0.0,
+    "lp_solver_mip_rel_gap": home["gap"],
+    "lp_solver_timeout": home["limit_s"],
     "num_threads": 1,
     "set_use_pv": True,
     "maximum_power_from_grid": 50_000,
@@ -70,8 +70,9 @@ same = [solve(prices) for _ in range(home["repeats"])]
 shifted = [solve(prices.add(shift, axis=0))[0] for shift in home["price_shifts"]]
 figures = {
     "net_kw": (same[0][1]["P_grid"] / 1000).tolist(),
-    "plan_s": statistics.median(seconds for seconds, _ in same),
-    "resolve_s": statistics.median(shifted),
+    "plans_s": [seconds for seconds, _ in same],
+    "resolves_s": shifted,
+    "status": same[0][1]["optim_status"].iloc[0],
     "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
 }
 print(json.dumps(figures))

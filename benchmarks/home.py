@@ -5,7 +5,9 @@ python -m benchmarks.home FOLDER --date D [--emhass-python .venv-emhass/bin/pyth
 
 It takes the first home with a battery and the first without, among those that EMHASS can model.
 Our step is timed on the real requests of a negotiation, from encoded request to encoded offer.
-EMHASS re-solves at those requests' prices. Times are medians of processor time.
+EMHASS re-solves at the prices of some of those requests, spread over the rounds. It runs twice: to gap 0, as our plan
+is solved, and to its default gap of 1%. Each of its solves may take its default 45 s. Times are medians of processor
+time, and leave out the building of its model.
 """
 
 import json
@@ -26,6 +28,8 @@ from hems_agent.planner.exact import plan_alone
 from protocol import topics
 
 REPEATS = 15
+PEER_REPEATS, PEER_REQUESTS, PEER_LIMIT_S = 3, 7, 45
+PEER_GAPS = (0.0, 0.01)
 
 
 def comparable(home):
@@ -47,7 +51,7 @@ def seconds(action, *arguments):
     return time.process_time() - began
 
 
-def ask_emhass(python, home, tariff, price_shifts):
+def ask_emhass(python, home, tariff, price_shifts, gap):
     battery = None
     for each in home.of(Battery):
         battery = each.ratings.model_dump() | {"final_soc": each.min_kwh[-1] / each.ratings.capacity_kwh}
@@ -56,7 +60,8 @@ def ask_emhass(python, home, tariff, price_shifts):
         for job in home.of(Appliance)
     ]
     described = {"load_kw": home.load_kw, "pv_kw": home.pv_kw, "slot_minutes": home.day.slot_minutes} | vars(tariff)
-    described |= {"appliances": jobs, "battery": battery, "repeats": REPEATS, "price_shifts": price_shifts}
+    described |= {"appliances": jobs, "battery": battery, "price_shifts": price_shifts}
+    described |= {"repeats": PEER_REPEATS, "gap": gap, "limit_s": PEER_LIMIT_S}
     peer = [python, Path(__file__).with_name("emhass_peer.py")]
     text = json.dumps(described, default=lambda value: value.tolist())
     return json.loads(subprocess.run(peer, input=text, stdout=subprocess.PIPE, text=True, check=True).stdout)
@@ -70,12 +75,19 @@ def compare(street, home, python):
     step_s = statistics.median(seconds(agent.receive, request) for request in requests)
     plan_s = statistics.median(seconds(plan_alone, home, tariff) for _ in range(REPEATS))
     weight = street.brief.negotiation.bill_weight or 1
-    peer = ask_emhass(python, home, tariff, [np.array(topics.unpack(each).dual_price) / weight for each in requests])
-    bills = tariff.bill(np.array([plan_alone(home, tariff)[1].net_kw, peer["net_kw"]]))
+    chosen = np.linspace(0, len(requests) - 1, PEER_REQUESTS).astype(int)
+    shifts = [np.array(topics.unpack(requests[number]).dual_price) / weight for number in chosen]
     print(f"{home.id}: {len(home.devices)} devices, battery {bool(home.of(Battery))}, {home.day.slot_count} slots")
-    for title, ours_s, theirs_s in (("step", step_s, peer["resolve_s"]), ("exact plan", plan_s, peer["plan_s"])):
-        print(f"  {title}: {1e3 * ours_s:.2f} ms, EMHASS {1e3 * theirs_s:.1f} ms, {theirs_s / ours_s:.1f} times faster")
-    print(f"  bill: {bills[0]:.3f}, EMHASS {bills[1]:.3f}; EMHASS's peak memory {peer['peak_mb']:.0f} MB")
+    bill = tariff.bill(plan_alone(home, tariff)[1].net_kw)
+    print(f"  Feederpact: step {1e3 * step_s:.2f} ms, exact plan {1e3 * plan_s:.2f} ms, bill {bill:.3f}", flush=True)
+    for gap in PEER_GAPS:
+        peer = ask_emhass(python, home, tariff, shifts, gap)
+        bill = tariff.bill(np.array(peer["net_kw"]))
+        print(f"  EMHASS to gap {gap:.0%}: {peer['status']}, bill {bill:.3f}, peak memory {peer['peak_mb']:.0f} MB")
+        for title, ours_s, times_s in (("step", step_s, peer["resolves_s"]), ("plan", plan_s, peer["plans_s"])):
+            theirs_s = statistics.median(times_s)
+            figures = f"{1e3 * theirs_s:.1f} ms (slowest {1e3 * max(times_s):.0f}), {theirs_s / ours_s:.1f} times ours"
+            print(f"    {title}: {figures}", flush=True)
 
 
 def main():

@@ -16,7 +16,6 @@ from unittest import mock
 
 from benchmarks.arguments import parser_for
 from benchmarks.release import FIRST, NOW, benchmark_of_release
-from dno_server.optimisation.admm import Admm
 from dno_server.optimisation.engine import Engine
 from feeder_sim.central import solve_central
 from feeder_sim.day import Variant, run_day
@@ -49,15 +48,14 @@ def measure(variant, date, central_limit_s):
     """The seconds in all."""
     use_one_blas_thread()
     collect_garbage_rarely()
-    began, reading_s, steps_s, rounds_s = time.perf_counter(), [], [], []
-    with timed(Variant, "street", reading_s), timed(Admm, "update", steps_s), timed(Engine, "close_round", rounds_s):
+    began, reading_s, rounds_s = time.perf_counter(), [], []
+    with timed(Variant, "street", reading_s), timed(Engine, "close_round", rounds_s):
         result = run_day(variant, date).result
     took_s = time.perf_counter() - began - reading_s[0]
     print(
         f"{NOW}: {len(result.homes)} homes, {len(result.slots)} slots: {result.status} in {result.rounds} rounds, "
         f"{took_s:.1f} s (and {reading_s[0]:.1f} s to read), {peak_mb() + workers_mb(len(result.homes)):.0f} MB; "
-        f"operator's step {1e3 * statistics.median(steps_s):.0f} ms (slowest {1e3 * max(steps_s):.0f}); "
-        f"all its work in a round {1e3 * statistics.median(rounds_s):.0f} ms (slowest {1e3 * max(rounds_s):.0f})",
+        f"the operator's round {1e3 * statistics.median(rounds_s):.0f} ms (slowest {1e3 * max(rounds_s):.0f})",
         flush=True,
     )
     if central_limit_s:
