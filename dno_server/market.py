@@ -32,7 +32,7 @@ class Market:
     def balancing_cost(self, total_kw: Floats) -> Floats:
         """(7), for each schedule along the last axis. Too much and too little both cost money."""
         gap_kw = total_kw - self.purchased_kw
-        cost: Floats = np.maximum(self.shortfall_price * gap_kw, -self.surplus_price * gap_kw).sum(-1)
+        cost: Floats = np.maximum(gap_kw, 0) @ (self.shortfall_price + self.surplus_price) - gap_kw @ self.surplus_price
         return cost * self.tariff.slot_hours
 
     def price_scale(self, bill_weight: float) -> float:

@@ -53,6 +53,7 @@ class Limits:
         self.unit = np.where(self.is_current, self._bound, network.phase_v / 5)
         self.tolerance: Floats = np.where(self.is_current, CURRENT_TOLERANCE, VOLTAGE_TOLERANCE_V / self.unit)
         self._per_kw: dict[int, Floats] = {}
+        self._steepest = np.zeros(len(self.rows))
 
     def readings(self, flow: Flow) -> Floats:
         """Each row's amps, negative towards the source, or its volts."""
@@ -78,6 +79,12 @@ class Limits:
         if missing := [row for row in rows.tolist() if row not in self._per_kw]:
             self._per_kw.update(zip(missing, self._sensitivities(np.array(missing)), strict=True))
         return np.array([self._per_kw[row] for row in rows.tolist()]).reshape(len(rows), self.network.drawn.shape[1])
+
+    def steepest(self, rows: Ints) -> Floats:
+        """The most that any home's kW weighs on each of these rows. It is never zero."""
+        missing = rows[self._steepest[rows] == 0]
+        self._steepest[missing] = np.abs(self.per_kw(missing)).max(1, initial=1e-9)
+        return self._steepest[rows]
 
     def weights_on(self, flow: Flow, weights: Floats) -> tuple[Complexes, Complexes]:
         """A weighted sum of overloads changes by the real part of these times the conductors' amps and the volts."""

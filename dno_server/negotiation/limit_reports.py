@@ -35,8 +35,7 @@ def binding_limits(objective: Objective, at: Assessment, prices: Floats | None, 
     if prices is None or not at.within_limits:
         return _reports(limits, at.overload, binds & kept, labels)
     priced, costs = np.flatnonzero(prices[1:].any(1)), defaultdict[tuple[str, str], float](float)
-    steepest = np.abs(limits.per_kw(priced)).max(1, initial=0, keepdims=True)
-    binds[priced] |= prices[1 + priced] * steepest > _BINDING_PRICE * objective.price_scale
+    binds[priced] |= prices[1 + priced] * limits.steepest(priced)[:, None] > _BINDING_PRICE * objective.price_scale
     for row in priced.tolist():
         costs[limits.rows[row].where] += prices[1 + row].sum() * objective.market.tariff.slot_hours / limits.unit[row]
     reports = _reports(limits, at.overload, binds, labels)

@@ -14,8 +14,6 @@ from dno_server.optimisation.questions import Questions, Residuals
 from interval_data.arrays import Floats, Ints
 
 OperatorStep = Callable[[Objective, Assessment, Floats, Floats], Floats]
-# Where a limit cannot be kept its price grows for ever. Far beyond this, it would only cost precision.
-_MAX_PRICE_SCALES = 1e6
 
 
 class Admm:
@@ -29,7 +27,7 @@ class Admm:
         """(19) and (20), given the homes' latest offers."""
         give = self._book.present / rho
         wish_kw = offers.flow.net_kw + self.dual_price * give[:, None]
-        ceiling = _MAX_PRICE_SCALES * self._objective.price_scale
+        ceiling = self._objective.max_price
         losses = self._objective.loss_slope(offers.flow)  # a linear cost only shifts the wishes
         prices = losses + self.step(self._objective, offers, wish_kw - losses * give[:, None], give)
         self.dual_price = np.clip(prices, -ceiling, ceiling)

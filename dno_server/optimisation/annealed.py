@@ -22,7 +22,7 @@ from dno_server.optimisation.offers import Options
 from dno_server.optimisation.progress import Progress, Rounds
 from dno_server.optimisation.questions import Probe, Questions, Residuals
 from dno_server.optimisation.relaxation import Relaxation
-from interval_data.arrays import Floats
+from interval_data.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class _Cycle:
 
 
 _MANY_HOMES = 20
+# From here on half the homes are asked in turn, except in a cycle's last rounds: few of a round's offers can be taken.
+_LARGE_STREET, _ROUNDS_FOR_ALL = 400, 3
 _PRICE_ROUNDS, _PRICE_RHO, _TEMPERATURES = 10, 0.02, (0.1, 0.01)
 _FEW = _Cycle(21, 0.06, 0.6, 3, 0.03, 0.1), _Cycle(21, 0.1, 0.6, 3, 0.03, 0.1)
 _MANY = _Cycle(16, 0.007, 0.1, 3, 0.01, 0.5), _Cycle(17, 0.01, 0.1, 4, 0.01, 0.3)
@@ -47,6 +49,7 @@ _MANY = _Cycle(16, 0.007, 0.1, 3, 0.01, 0.5), _Cycle(17, 0.01, 0.1, 4, 0.01, 0.3
 _RESCUE = _Cycle(21, 0.1, 0.6, 3, 1, 0.1)
 # Where a home is told the exact cost of a shift.
 _SHIFTS_KW = np.array([-4, -2.5, -1.2, -0.5, -0.15, 0.15, 0.5, 1.2, 2.5, 4])
+_FEWER_SHIFTS_KW = np.array([-2.5, -1, -0.25, 0.25, 1, 2.5])
 _PRICE_STEP, _SPREAD = 0.7, 1.5
 # Limits are stiffer than the total, and in a cycle's last rounds much stiffer.
 _LIMIT_RHO, _LAST_LIMIT_RHO, _STIFFENING_ROUNDS = 2, 60, 6
@@ -66,6 +69,7 @@ class _Annealing:
         self._progress, self._objective, self._book = progress, progress.objective, progress.book
         self._rng = np.random.default_rng(_SEED)
         self._everyone = np.flatnonzero(progress.brief.has_agent)
+        self._is_large = len(self._everyone) >= _LARGE_STREET
         self._best = progress.latest
         self._prices = np.zeros((1 + len(self._best.assessment.overload), progress.brief.day.slot_count))
         self._at_stake = max(progress.latest.assessment.balancing_cost, progress.objective.price_scale)
@@ -82,7 +86,7 @@ class _Annealing:
             rounds = min(cycle.finishing_rounds, progress.rounds_left)
             may_be_last = cycle is not first or rounds == progress.rounds_left
             probes = self._probes(end, thorough=not many, may_be_last=may_be_last)
-            end = yield from finish(progress, end, rounds, self._at_stake, probes)
+            end = yield from finish(progress, end, rounds, self._at_stake, probes, until_safe=self._is_large)
             self._best = progress.still_valid(self._best)
             self._best = (self._best if many else choose(self._objective, self._book, self._best)).or_better(end)
             progress.latest = start = self._best
@@ -113,7 +117,7 @@ class _Annealing:
         mix = relaxation.solve(first)
         for temperature in others:
             rho = _PRICE_RHO * self._objective.price_scale * self._factors()
-            yield Questions("prices", self._everyone, mix.favourites, mix.net_kw, mix.dual_price, rho)
+            yield Questions("prices", self._in_turn(), mix.favourites, mix.net_kw, mix.dual_price, rho)
             mix = relaxation.solve(temperature)
         self._prices = relaxation.prices
         return self._progress.choice(mix.favourites)
@@ -121,21 +125,21 @@ class _Annealing:
     def _anneal(self, cycle: _Cycle, choice: Choice) -> Rounds[Choice]:
         progress, objective, scale = self._progress, self._objective, self._objective.price_scale
         rounds = min(cycle.rounds, progress.rounds_left - min(cycle.finishing_rounds, -(-progress.rounds_left // 4)))
-        lagrangian, prices = Lagrangian(objective, choice.assessment, self._prices), [self._prices]
+        lagrangian, prices = Lagrangian(objective, choice.assessment, self._prices, (scale, scale)), [self._prices]
         for number, rho in enumerate((np.geomspace(cycle.first_rho, cycle.last_rho, rounds) * scale).tolist()):
             stiffening = max(1 - (rounds - 1 - number) / _STIFFENING_ROUNDS, 0)
             stiffness = rho, rho * _LIMIT_RHO * (_LAST_LIMIT_RHO / _LIMIT_RHO) ** stiffening
-            lagrangian.stiffen(*stiffness)
-            price, bands = lagrangian.marginal_cost(_SHIFTS_KW)
+            lagrangian.stiffen(stiffness)
+            price, bands = lagrangian.marginal_cost(_FEWER_SHIFTS_KW if self._is_large else _SHIFTS_KW)
             price += self._rng.normal(0, cycle.noise * scale, price.shape)
             flow, own_rho = choice.assessment.flow, cycle.inertia * rho * self._factors()
-            yield Questions("admm", self._everyone, choice.rounds, flow.net_kw, price, own_rho, bands)
+            asked = self._in_turn() if number < rounds - _ROUNDS_FOR_ALL else self._everyone
+            yield Questions("admm", asked, choice.rounds, flow.net_kw, price, own_rho, bands)
             if (choice := progress.still_valid(choice)).assessment is not lagrangian.at:
-                lagrangian = Lagrangian(objective, choice.assessment, prices[-1])
-                lagrangian.stiffen(*stiffness)
-            choice = progress.choice(lagrangian.descend(Options(objective, self._book, choice.rounds), choice.rounds))
-            lagrangian = Lagrangian(objective, choice.assessment, prices[-1])
-            lagrangian.stiffen(*stiffness)
+                lagrangian = Lagrangian(objective, choice.assessment, prices[-1], stiffness)
+            options = Options(objective, self._book, choice.rounds)
+            choice = progress.choice(lagrangian.descend(options, choice.rounds, 2 if self._is_large else 3))
+            lagrangian = Lagrangian(objective, choice.assessment, prices[-1], stiffness)
             moved, primal_kw = lagrangian.move_prices(_PRICE_STEP)
             prices.append(moved)
             dual = rho * float(np.linalg.norm(choice.assessment.flow.total_kw - flow.total_kw))
@@ -146,6 +150,9 @@ class _Annealing:
         relaxation.solve(_FINAL_TEMPERATURE)
         self._prices = relaxation.prices
         return choice
+
+    def _in_turn(self) -> Ints:
+        return self._everyone[self._progress.round % 2 :: 2] if self._is_large else self._everyone
 
     def _factors(self) -> Floats:
         return np.exp(self._rng.uniform(-_SPREAD, _SPREAD, self._book.home_count))

@@ -42,12 +42,20 @@ def renegotiate(progress: Progress) -> Rounds[Outcome]:
 
 
 def finish(
-    progress: Progress, choice: Choice, rounds: int, at_stake: float, probes: Sequence[Probe] = ()
+    progress: Progress,
+    choice: Choice,
+    rounds: int,
+    at_stake: float,
+    probes: Sequence[Probe] = (),
+    *,
+    until_safe: bool = False,
 ) -> Rounds[Choice]:
     """`choice` may lie outside the limits: the homes know the cheapest remedy. The probes go with the first round."""
     for number in range(rounds):
         before = choice
         choice = yield from _round(progress, before, np.flatnonzero(progress.brief.has_agent), () if number else probes)
+        if until_safe and choice.assessment.within_limits:
+            break
         before = progress.still_valid(before)
         gain = before.assessment.merit - choice.assessment.merit
         if (choice.rounds == before.rounds).all() or (before.assessment.within_limits and gain < _STALLED * at_stake):

@@ -23,8 +23,7 @@ from interval_data.arrays import Flags, Floats, Ints
 # Limits within so many kW are watched, as far as so many entries allow.
 _WATCHED = (2, 1_000_000), (25, 120_000)
 _NEVER_KW = 1e9
-_FADED_SCALES, _MAX_PRICE_SCALES = 1e-4, 1e6
-_PASSES = 3
+_FADED_SCALES = 1e-4
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class _Cells:
     margin_kw: Floats
     """Beyond it the price may pass `highest`."""
 
-    def take(self, cells: Ints) -> "_Cells":
+    def take(self, cells: Ints | slice) -> "_Cells":
         return _Cells(*(values[cells] for values in vars(self).values()))
 
     def price(self, excess_kw: Floats) -> Floats:
@@ -51,14 +50,16 @@ class _Cells:
 
 
 class Lagrangian:
-    def __init__(self, objective: Objective, at: Assessment, prices: Floats) -> None:
-        """`prices` has a row for the total, per kW, and then one for each limit, per unit of overload."""
+    def __init__(self, objective: Objective, at: Assessment, prices: Floats, rhos: tuple[float, float]) -> None:
+        """`prices` has a row for the total, per kW, and then one for each limit, per unit of overload.
+
+        `rhos` are the total's and the limits'.
+        """
         self._objective, self.at, self._shape = objective, at, prices.shape
         market, network, slots = objective.market, objective.network, np.arange(prices.shape[1])
         overload = at.overload + objective.margin
         near = np.union1d(objective.near_limits(at), np.flatnonzero(prices[1:].any(1)))
-        per_kw = objective.limits.per_kw(near)
-        steepest = np.maximum(np.abs(per_kw).max(1, initial=0), 1e-9)
+        per_kw, steepest = objective.limits.per_kw(near), objective.limits.steepest(near)
         row, slot = _watched(overload[near] / steepest[:, None], prices[1 + near] > 0, np.count_nonzero(per_kw, axis=1))
         limit, unit = near[row], steepest[row]
         self._row, self._slot = np.append(0 * slots, 1 + limit), np.append(slots, slot)
@@ -66,27 +67,28 @@ class Lagrangian:
         self._excess_kw = np.append(at.flow.total_kw - market.purchased_kw, overload[limit, slot] / unit)
         self._cells = _Cells(
             prices[self._row, self._slot] * self._unit,
-            np.ones(len(self._row)),
+            np.where(self._row == 0, *rhos),
             np.append(-market.surplus_price, 0 * unit),
             np.append(market.shortfall_price, objective.margin_prices(near)[row] * unit / market.tariff.slot_hours),
             np.append(np.full(len(slots), _NEVER_KW), objective.margin[limit, slot] / unit),
         )
         # An entry is the kW that one kW of a home adds to a cell. Each home's entries lie together.
-        on_limits = sp.csr_array(per_kw / steepest[:, None])[row].tocoo()
+        used, among_used = np.unique(row, return_inverse=True)
+        on_limits = sp.csr_array(per_kw[used] / steepest[used, None])[among_used].tocoo()
         on_limits.data *= network.amps_scale(at.flow)[on_limits.col, slot[on_limits.row]]
         entries = sp.vstack([sp.coo_array(network.marginal_supply(at.flow).T), on_limits], format="csc")
         self._cell, self._weight, self._first_entry = entries.indices, entries.data, entries.indptr
         homes = np.repeat(np.arange(len(at.flow.net_kw)), np.diff(entries.indptr))
         self._place = homes * len(slots) + self._slot[self._cell]
 
-    def stiffen(self, total_rho: float, limit_rho: float) -> None:
-        self._cells = replace(self._cells, rho=np.where(self._row == 0, total_rho, limit_rho))
+    def stiffen(self, rhos: tuple[float, float]) -> None:
+        self._cells = replace(self._cells, rho=np.where(self._row == 0, *rhos))
 
     def move_prices(self, share: float) -> tuple[Floats, float]:
         """(20), by a share of the whole step. Gives all prices, and the kW that the whole step stands for."""
         cells, scale = self._cells, self._objective.price_scale
         step = cells.price(self._excess_kw) - cells.multiplier
-        moved = np.minimum(cells.multiplier + share * step, _MAX_PRICE_SCALES * scale)
+        moved = np.minimum(cells.multiplier + share * step, self._objective.max_price)
         moved[np.abs(moved) < _FADED_SCALES * scale] = 0
         self._cells, prices = replace(cells, multiplier=moved), np.zeros(self._shape)
         prices[self._row, self._slot] = moved / self._unit
@@ -106,12 +108,13 @@ class Lagrangian:
         bands = [Bands(kinks_kw[n], kinks_kw[~n], rises[n], rises[~n]) for n in range(len(rises) // 2)]
         return slopes[len(slopes) // 2] + self._objective.loss_slope(self.at.flow), bands
 
-    def descend(self, options: Options, rounds: Ints) -> Ints:
+    def descend(self, options: Options, rounds: Ints, passes: int) -> Ints:
         """From the choice of this load flow, take each home's best offer in turn, while any helps."""
         hours, homes, excess_kw = self._objective.market.tariff.slot_hours, options.home, self._excess_kw.copy()
         own_cost = options.own_cost(self._objective.loss_slope(self.at.flow)) / hours
         taken, losses = options.rows_of(rounds), self._extra_losses()
-        for _ in range(_PASSES):
+        cells, slots = self._cells.take(self._cell), self._slot[self._cell]
+        for _ in range(passes):
             price = self._by_home(self._cells.price(excess_kw)[self._cell] * self._weight)
             shift_kw, dearer = options.kw - options.kw[taken[homes]], own_cost - own_cost[taken[homes]]
             at_best = dearer + (price[homes] * shift_kw).sum(1)
@@ -120,9 +123,9 @@ class Lagrangian:
                 home = homes[rows[0]]
                 own = slice(*self._first_entry[home : home + 2])
                 cell = self._cell[own]
-                tried_kw = np.vstack([excess_kw[cell], shift_kw[rows][:, self._slot[cell]] * self._weight[own]])
+                tried_kw = np.vstack([excess_kw[cell], shift_kw[rows][:, slots[own]] * self._weight[own]])
                 tried_kw[1:] += tried_kw[0]
-                costs = self._cells.take(cell).cost(tried_kw).sum(1)
+                costs = cells.take(own).cost(tried_kw).sum(1)
                 costs[1:] += dearer[rows] + losses.cost(home, shift_kw[rows]) + GAIN
                 if best := int(costs.argmin()):
                     excess_kw[cell], taken[home] = tried_kw[best], rows[best - 1]

@@ -53,6 +53,8 @@ class Objective:
         self.has_agent = brief.has_agent
         self.loss_price = np.array(brief.loss_price or [0.0] * brief.day.slot_count)
         self.price_scale = market.price_scale(self.bill_weight)
+        # Where a limit cannot be kept its price grows for ever. Far beyond this, it would only cost precision.
+        self.max_price = 1e6 * self.price_scale
         self.overload_price = 1e5 * self.price_scale * len(brief.home_ids)
 
     def assess(self, net_kw: Floats) -> Assessment:
@@ -85,7 +87,7 @@ class Objective:
 
     def margin_prices(self, rows: Ints) -> Floats:
         """For each of these limits, what a unit of overload inside its margin costs in one slot."""
-        per_kw = np.maximum(np.abs(self.limits.per_kw(rows)).max(1, initial=0), 1e-9)
+        per_kw = self.limits.steepest(rows)
         prices: Floats = self.has_margins * _MARGIN_PRICE * self.price_scale * self.market.tariff.slot_hours / per_kw
         return prices
 

@@ -68,7 +68,8 @@ class Relaxation:
             prices = np.zeros(watched.shape)
             prices[watched] = scaled
             prices /= norms
-            return prices, supply * prices[0] + scale * (per_kw.T @ prices[1:])
+            priced = np.flatnonzero(prices[1:].any(1))
+            return prices, supply * prices[0] + scale * (per_kw[priced].T @ prices[1 + priced])
 
         def negative_dual(scaled: Floats) -> tuple[float, Floats]:
             prices, dual_price = unpack(scaled)

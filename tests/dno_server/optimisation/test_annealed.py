@@ -2,12 +2,15 @@
 
 import datetime as dt
 import itertools
+import json
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from dno_server.optimisation import annealed
 from dno_server.optimisation.objective import Objective
 from feeder_sim.central import solve_central
 from feeder_sim.folder import Street, load_street
@@ -46,6 +49,24 @@ def test_it_ends_within_the_limits_and_near_the_central_bound(tmp_path, recipe):
     # The bound of a search that stops at once: no plan can be better, however fast the machine.
     central = solve_central(street, 300, good_enough=run.result.uncoordinated.objective)
     assert 0 <= run.result.agreed.objective - central.bound < 0.04 * central.uncoordinated.balancing_cost
+
+
+def test_a_large_street_takes_turns_and_still_ends_near_the_central_bound(tmp_path, monkeypatch):
+    monkeypatch.setattr(annealed, "_LARGE_STREET", 24)
+    street, asked = load_street(made(tmp_path, home_count=24, car_share=0.3), DATE), defaultdict(set)
+
+    def note(packet):
+        if packet.topic.endswith("/request"):
+            asked[json.loads(packet.payload)["round"]].add(packet.topic)
+
+    run = run_in_memory(street, on_packet=note)
+    assert len(asked[1]) == len(asked[2]) == 12
+    assert len(asked[1] | asked[2]) == len(asked[run.result.rounds]) == 24
+    assert run.result.status == "agreed"
+    assert_promises(street, run)
+    central = solve_central(street, 300, good_enough=run.result.uncoordinated.objective)
+    assert 0 <= run.result.agreed.objective - central.bound < 0.04 * central.uncoordinated.balancing_cost
+    assert run.result.objective_bound <= run.result.agreed.objective
 
 
 def test_on_an_impossible_day_the_worst_overload_is_the_least_possible(five_homes):
