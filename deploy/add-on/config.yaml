@@ -1,5 +1,5 @@
 name: Feederpact
-version: "0.1.0"
+version: "0.2.0"
 slug: feederpact
 description: Plans appliances, car and battery at the lowest bill, alone or together with the network operator
 arch: [aarch64, amd64]
