@@ -18,6 +18,7 @@ class Wiring:
         self.plants = {plant.home.id: plant for plant in plants}
         self._topics = {home: HomeTopics(home) for home in self.plants}
         self._latest: dict[str, str] = {}
+        self._step_began_s: dict[str, float] = {}
         self._heard = threading.Condition()
         filters = [
             topic
@@ -33,11 +34,11 @@ class Wiring:
     def __exit__(self, *_: object) -> None:
         self.link.stop()
 
-    def commands(self, home: str) -> Commands:
-        """The agent's, until they lapse."""
+    def commands(self, home: str, at_s: float | None = None) -> Commands:
+        """The agent's, unless they have lapsed by then, or by the plant's present."""
         plant, topics = self.plants[home], self._topics[home]
         with self._heard:
-            if plant.at_s >= self._valid_until_s(home):
+            if (at_s or plant.at_s) >= self._valid_until_s(home):
                 return plant.left_alone()
             return {key: self._latest.get(topics.value(key), "None") for key in plant.command_keys}
 
@@ -47,11 +48,13 @@ class Wiring:
             edges_s = plant.home.day.edges_s
             while plant.at_s < min(now.timestamp(), edges_s[-1]):
                 slot_ends_s = float(edges_s[edges_s > plant.at_s][0])
+                self._step_began_s[home] = plant.at_s
                 plant.run(self.commands(home), min(now.timestamp(), slot_ends_s) - plant.at_s)
 
     def send_readings(self) -> None:
+        """Commands hold for a whole step, however long, so a reading at its end still shows them."""
         for home, plant in self.plants.items():
-            readings = plant.readings(self.commands(home))
+            readings = plant.readings(self.commands(home, self._step_began_s.get(home)))
             self.link.publish(Packet(self._topics[home].readings, json.dumps(readings).encode()))
 
     def answered(self, now: dt.datetime, homes: Collection[str], timeout_s: float) -> bool:

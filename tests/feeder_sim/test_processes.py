@@ -8,10 +8,16 @@ import subprocess
 from contextlib import ExitStack
 
 import httpx
+import numpy as np
 import psutil
 import pytest
 
+from feeder_sim.folder import load_street
+from feeder_sim.living.fast_day import live_fast
+from feeder_sim.living.plant import Plant
+from feeder_sim.living.surprises import ExtraLoad
 from feeder_sim.transports.children import Children, free_port
+from feeder_sim.transports.mqtt import live_street
 from protocol.broker import Broker
 from protocol.link import Link
 from protocol.topics import Packet
@@ -87,6 +93,21 @@ def test_the_demo_relieves_an_overloaded_feeder_and_holds_it_through_surprises(t
     for surprise in ("cloud", "sauna"):
         assert re.search(rf"\d (timetable|alarm) .*{surprise}", demo.stdout), demo.stdout
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_on_the_fast_clock_the_server_sees_what_the_homes_really_draw(five_homes):
+    street = load_street(five_homes, DATE)
+    plants = [Plant(ExtraLoad(range(24), "home-3", "a heater", 0.5).upon(home)) for home in street.homes]
+    with live_street(five_homes, street.brief, to_be_lived=True) as live:
+        live.negotiate(lambda *_: None)
+        assert list(live_fast(live, plants)) == list(range(24))
+        today = httpx.get(
+            f"{live.server_url}/api/v1/neighbourhoods/{street.brief.neighbourhood}/today", trust_env=False
+        )
+    assert abs(plants[2].lived.controls["battery_kw", ""]).max() > 1
+    drawn_kw = street.brief.limits.network.solve(np.array([plant.lived.net_kw for plant in plants])).total_kw
+    assert today.json()["reported_kw"] == pytest.approx(drawn_kw, abs=0.2)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
