@@ -34,7 +34,8 @@ def _proof(report: LimitReport) -> str:
     symbol, unit = ("V", "volt") if report.kind in ("min_voltage", "max_voltage") else ("A", "amp")
     if report.unavoidable is not None:
         short = math.floor(100 * abs(report.unavoidable - report.limit)) / 100
-        return f"; with any plan it is at least {short:.2f} {symbol} short"
+        agreed = math.ceil(100 * abs(report.worst - report.limit)) / 100
+        return f"; it is {agreed:.2f} {symbol} short with this plan, and at least {short:.2f} with any"
     return f"; one {unit} more would save about {report.cost:.1f} c a day" if (report.cost or 0) >= 0.05 else ""
 
 
@@ -43,16 +44,19 @@ def describe_proof(result: Result) -> str | None:
     if not result.agreed.within_limits:
         if result.unavoidable_overload is None:
             return "A plan that keeps the limits was not found, and is not ruled out."
-        return "It is proven that no plan keeps all the limits."
+        share = math.floor(1000 * result.unavoidable_overload) / 1000
+        size = f"{share:.1%}, where 1% of a rating counts as about 0.5 V"
+        return f"It is proven that no plan keeps all the limits: each exceeds one by at least {size}."
     if result.objective_bound is None:
         return None
     plan = "plan that moves the same homes" if result.left_alone or result.absent else "plan"
     cents = math.ceil(10 * (result.agreed.objective - result.objective_bound)) / 10
-    left = f"no {plan} is more than {cents:.1f} c better"
+    left = f"no {plan} lowers the objective by more than {cents:.1f} c"
     if result.proven_gap is None:
         return f"{left.capitalize()}."
     share = math.ceil(1000 * result.proven_gap) / 1000
-    return f"Within {share:.1%} of the best possible: {left}, of {result.uncoordinated.balancing_cost:.1f} at stake."
+    base = f"a balancing cost of {result.uncoordinated.balancing_cost:.1f} c alone"
+    return f"Within {share:.1%} of the best possible: {left}, against {base}."
 
 
 def describe_limits(reports: list[LimitReport], most: int = 8) -> list[str]:

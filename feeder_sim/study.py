@@ -28,7 +28,7 @@ _COMPARED = {
 COLUMNS = [
     *("date", "status", "rounds", "converged", "gap_factor"),
     *(f"{prefix}{key}" for key in _COMPARED for prefix in ("uncoordinated_", "")),
-    *("objective_bound", "proven_gap"),
+    *("objective_bound", "proven_gap", "unavoidable_overload"),
 ]
 _PERCENTILES = (10, 50, 90)
 # Of all the days that are in memory at once: about 2 GB.
@@ -71,7 +71,7 @@ def _study_day(variant: Variant, cores: int, date: dt.date) -> StudiedDay | Skip
 
 
 def _row_of(date: dt.date, result: Result) -> Row:
-    row: Row = {"date": str(date)} | result.model_dump(include={*COLUMNS[1:5], *COLUMNS[-2:]})
+    row: Row = {"date": str(date)} | result.model_dump(include={*COLUMNS[1:5], *COLUMNS[-3:]})
     for key in _COMPARED:
         row |= {f"uncoordinated_{key}": getattr(result.uncoordinated, key), key: getattr(result.agreed, key)}
     return row

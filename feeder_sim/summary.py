@@ -15,6 +15,7 @@ _MAX_HOMES_SHOWN = 12
 _BAR_CELLS = 26
 _FIGURES = (
     ("Balancing cost", "balancing_cost", "z.1f"),
+    ("Objective", "objective", "z.1f"),
     ("Peak, kW", "peak_kw", "z.1f"),
     ("Peak-to-average ratio", "peak_to_average", ".2f"),
     ("Losses, kWh", "losses_kwh", ".2f"),
@@ -58,7 +59,7 @@ def print_result(console: Console, result: Result) -> None:
         verdict = "within all limits" + " that were checked" * bool(result.unchecked)
         console.print(f"\n{date}: {count} homes agreed {ending}, {verdict}.\n", style="bold green", soft_wrap=True)
     else:
-        console.print(f"\n{date}: limits exceeded. This is the least bad plan {ending}.\n", style="bold red")
+        console.print(f"\n{date}: limits exceeded. This is the least bad plan found {ending}.\n", style="bold red")
     if proof := describe_proof(result):
         console.print(proof, end="\n\n", soft_wrap=True)
     if result.unchecked:
@@ -66,7 +67,7 @@ def print_result(console: Console, result: Result) -> None:
     console.print(_comparison(result))
     for title, lines in (
         ("Limits exceeded", describe_limits(result.exceeded_limits)),
-        ("Limits that bind", describe_limits(result.binding_limits)),
+        ("Limits that bind (any room is a margin, or too little for a job)", describe_limits(result.binding_limits)),
         ("Absent", result.absent),
         ("Not confirmed", result.unconfirmed),
     ):

@@ -14,7 +14,7 @@ SETTINGS_FILE, LINES_FILE = "operator.toml", "lines.csv"
 NEXT_STEPS = (
     'Set time_zone; "UTC" only holds its place.',
     "Uncomment [market] and put in your prices, and purchased_kw or each home's history_kw.",
-    f"Set the voltage band, and fill in limit_a in {LINES_FILE} wherever a rating matters.",
+    f"Check or set the voltage band, and fill in limit_a in {LINES_FILE} wherever a rating matters.",
     "Give each home the id that its agent uses. Give every other customer agent = false and its load_kw.",
     f"In that folder, run: dno-server check --config {SETTINGS_FILE}",
 )

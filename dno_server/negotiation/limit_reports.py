@@ -30,10 +30,11 @@ def with_proofs(exceeded: list[LimitReport], limits: Limits, proofs: list[tuple[
 
 def binding_limits(objective: Objective, at: Assessment, prices: Floats | None, labels: list[str]) -> list[LimitReport]:
     """Where a limit is exceeded, the prices of the others mean little."""
-    limits, kept = objective.limits, at.overload <= objective.limits.tolerance[:, None]
-    binds = at.overload > _BINDING_FROM
+    limits, binds = objective.limits, at.overload > _BINDING_FROM
     if prices is None or not at.within_limits:
-        return _reports(limits, at.overload, binds & kept, labels)
+        exceeded = {(each.kind, each.place) for each in exceeded_limits(objective, [at], labels)}
+        reports = _reports(limits, at.overload, binds, labels)
+        return [each for each in reports if (each.kind, each.place) not in exceeded]
     priced, costs = np.flatnonzero(prices[1:].any(1)), defaultdict[tuple[str, str], float](float)
     binds[priced] |= prices[1 + priced] * limits.steepest(priced)[:, None] > _BINDING_PRICE * objective.price_scale
     for row in priced.tolist():

@@ -2,6 +2,9 @@ from typing import Annotated
 
 import typer
 
+from dno_server.negotiation.limit_reports import exceeded_limits
+from dno_server.optimisation.objective import Objective
+from dno_server.wording import describe_limits
 from feeder_sim.central import DEFAULT_TIME_LIMIT_S, MAX_TIME_LIMIT_S, solve_central
 from feeder_sim.commands.options import Date, Folder, JsonFile, LossPrice, check_writable
 from feeder_sim.day import Variant
@@ -31,8 +34,11 @@ def central(
     print(f"Balancing cost  {best.balancing_cost:.2f} (alone {alone.balancing_cost:.2f})")
     print(f"Losses' cost    {best.loss_cost:.2f} (alone {alone.loss_cost:.2f})")
     print(f"Bound           {'none' if found.bound is None else f'{found.bound:.2f}, on the linearised feeder'}")
-    print(f"Search          {'complete' if found.optimal else 'stopped at the time limit'}, {found.seconds:.1f} s")
+    search = "complete" if found.optimal else "incomplete, so a longer --time-limit may find better"
+    print(f"Search          {found.seconds:.1f} s; {search}")
     kept = "kept" if best.overload.size else "none are set"
-    print(f"Limits          {kept if best.within_limits else f'exceeded by {best.worst_overload:.1%}'}")
+    print(f"Limits          {kept if best.within_limits else 'exceeded by the best plan found, which proves nothing'}")
     if not best.within_limits:
+        for line in describe_limits(exceeded_limits(Objective(street.brief), [best], street.brief.day.labels)):
+            print(f"  {line}")
         raise typer.Exit(EXIT_LIMITS_EXCEEDED)

@@ -56,6 +56,8 @@ def study(
     print_warnings(warnings)
     agreed, converged = sum(row["status"] == "agreed" for row in rows), sum(bool(row["converged"]) for row in rows)
     verdict = "within limits" if limits_set else "agreed with no limits set"
+    if proven := sum(bool(row["unavoidable_overload"]) for row in rows):
+        verdict += f", {proven} proven impossible"
     print(f"{len(rows)} days: {agreed} {verdict}, {converged} converged. A row a day is in {csv_file}.\n")
     if unchecked:
         print("Not checked:", *dict.fromkeys(unchecked), sep="\n  ", end="\n\n")

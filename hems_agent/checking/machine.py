@@ -17,7 +17,7 @@ from interval_data.days.day import Day
 from interval_data.problems import InputError
 from protocol.tariff import Tariff
 
-_SLOT_MINUTES = (60, 30, 15, 5)
+_SLOT_MINUTES = (30, 60, 15, 5)
 
 
 def check_settings(config: Path, folder: Path, now: dt.datetime) -> list[Finding]:

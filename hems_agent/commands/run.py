@@ -56,7 +56,7 @@ def run(
     process = AgentProcess(
         config, settings.id, name, operator, state, clock, home_broker=home, home_assistant=api, steady_s=steady_s
     )
-    logging.info("%s of %s keeps its plans in %s", settings.id, name or "no neighbourhood", folder)
+    logging.info("%s%s keeps its plans in %s", settings.id, f" of {name}" if name else "", folder)
     if not (operator or settings.tariff or state.schedules):
         logging.warning("there is no plan yet; add a [tariff] to %s, or run `hems-agent plan --state-dir`", config)
     if settings.tariff and not operator:

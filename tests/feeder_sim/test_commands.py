@@ -50,6 +50,8 @@ def test_an_impossible_day_exits_3_and_names_the_line_and_the_slots(five_homes, 
     assert (worst["place"], worst["limit"]) == ("pole-4 to pole-5", 3)
     assert set(worst["slots"]) < set(result["slots"])
     assert "line pole-4 to pole-5" in ended.stdout
+    central = run("feeder-sim", "central", five_homes, "--date", DATE, "--time-limit", 2)
+    assert central.returncode == 3 and "line pole-4 to pole-5" in central.stdout
 
 
 @pytest.mark.slow
@@ -65,7 +67,7 @@ def test_make_then_study_and_central(tmp_path):
     central = json.loads((tmp_path / "central.json").read_text())
     assert central["uncoordinated_balancing_cost"] == pytest.approx(float(rows[0]["uncoordinated_balancing_cost"]))
     assert central["bound"] <= central["objective"] < central["uncoordinated_objective"]
-    assert list(rows[0])[-2:] == ["objective_bound", "proven_gap"]
+    assert list(rows[0])[-3:] == ["objective_bound", "proven_gap", "unavoidable_overload"]
     assert float(rows[0]["objective_bound"]) <= central["objective"] and float(rows[0]["proven_gap"]) >= 0
     assert run("feeder-sim", "make", folder).returncode == 2
 

@@ -7,6 +7,7 @@ import { billsChart, costChart, meetingChart, mostMovedSlot, residualChart } fro
 import { box, card, html, put, quiet } from "dashboard/parts/dom.js";
 import { count, dayName, money, percent, share, significant } from "dashboard/parts/format.js";
 import {
+  bindingCard,
   comparisonCard,
   exceededNotice,
   howItEnded,
@@ -125,6 +126,7 @@ put(
   ),
   outcomeTiles(result),
   exceededNotice(result),
+  bindingCard(result),
   uncheckedNotice(result),
   warningsNotice(data.warnings),
   section(

@@ -111,7 +111,7 @@ def test_the_verdict_says_what_it_does_not_know(browser, mosquitto, tmp_path, ra
             expect(page.locator("main")).to_contain_text("current: <b>7.")
             expect(page.get_by_text("Line tx to end, neutral: 17.")).to_have_count(int(bool(rating_a)))
             expect(page.get_by_text("proven that no plan keeps")).to_have_count(int(bool(rating_a)))
-            expect(page.get_by_text("With any plan it is at least 12.")).to_have_count(int(bool(rating_a)))
+            expect(page.get_by_text("with this plan, and at least 12.")).to_have_count(int(bool(rating_a)))
             open_tab(page, "Feeder")
             expect(page.locator("main")).to_contain_text("1 line over" if rating_a else "No ratings")
 

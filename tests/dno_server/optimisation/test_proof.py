@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 
 import numpy as np
 import pytest
@@ -139,8 +140,9 @@ def test_the_shortfall_of_a_line_and_of_the_voltage_is_what_an_even_charge_needs
     result = negotiated(two_cars(tmp_path, 20, min_voltage_v=229))
     needed = {"current": amps_for(40 / 6), "min_voltage": 230.94 - 0.1 * amps_for(40 / 6)}
     assert {each.kind: each.unavoidable for each in result.exceeded_limits} == pytest.approx(needed, abs=0.05)
-    assert describe_proof(result) == "It is proven that no plan keeps all the limits."
-    assert "with any plan it is at least 9.2" in describe_limits(result.exceeded_limits)[0]
+    assert "proven that no plan keeps all the limits: each exceeds one by at least 46." in describe_proof(result)
+    assert re.search(r"9\.\d\d A short with this plan, and at least 9\.2", describe_limits(result.exceeded_limits)[0])
+    assert not {each.kind for each in result.binding_limits} & set(needed)
 
 
 def test_an_overload_that_prices_cannot_prove_is_not_claimed(tmp_path):

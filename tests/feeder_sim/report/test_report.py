@@ -10,6 +10,7 @@ from feeder_sim.transports.memory import run_in_memory
 from tests.support.browser import charts, fits_its_width, rename_home, visit
 from tests.support.folders import DATE, made, negotiate_with
 from tests.support.programs import run
+from tests.support.streets import car, line, write_street
 
 ODD_NAME = "<!--<script><b>$x"
 
@@ -41,6 +42,16 @@ def test_one_file_has_every_figure_with_axes_units_and_a_legend(browser, five_ho
         assert chart["x"] and re.search(r"\(.+\)$", chart["y"]), chart["title"]
         assert chart["x_ticks"] and chart["y_ticks"] and chart["legend"], chart["title"]
         assert any(value is not None for values in chart["series"].values() for value in values), chart["title"]
+
+
+@pytest.mark.slow
+def test_it_says_what_a_binding_limit_costs(browser, tmp_path):
+    homes = {name: {"phase": "a", "own": car(20)} for name in "ab"}
+    market, feeder = {"import_price": [10] * 3 + [30] * 21, "purchased_kw": 0}, {"lines": [line(limit_a=40)]}
+    folder = write_street(tmp_path / "street", homes, market=market, feeder=feeder)
+    (tmp_path / "report.html").write_text(render(findings(load_street(folder, DATE))), "utf-8")
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        assert "One amp more would save" in page.locator(".card", has_text="Limits that bind").inner_text()
 
 
 @pytest.mark.slow

@@ -111,8 +111,9 @@ def test_faults_on_the_machine_do_not_hide_the_rest(broker, check, tmp_path):
     assert "signed in" in output
 
 
-def test_a_list_of_half_hours_is_fine_before_the_operator_has_named_its_slots(broker, check):
-    assert "30-minute slots" in check(broker, f'id = "home-1"\nload_kw = {[1] * 48}')
+def test_a_list_of_any_slots_is_fine_before_the_operator_has_named_its_slots(broker, check):
+    assert "30-minute slots" in check(broker, 'id = "home-1"\nload_kw = 1')
+    assert "15-minute slots" in check(broker, f'id = "home-1"\nload_kw = {[1] * 96}')
 
 
 def test_the_clock_is_judged(monkeypatch):

@@ -1,6 +1,6 @@
 // A result in words and figures.
 
-import { bullets, card, html, notice, tile, tiles } from "./dom.js";
+import { bullets, card, html, notice, quiet, tile, tiles } from "./dom.js";
 import { cents, change, clock, count, money, number, percent, share, someOf } from "./format.js";
 import { beforeName } from "./renegotiation.js";
 import { numeric, table } from "./table.js";
@@ -17,6 +17,7 @@ const FIGURES = [
   ["Highest voltage, V", "max_voltage_v", number],
 ];
 const MONEY = [
+  ["Objective, c", "objective", money],
   ["Estimated bills, c", "bills", money],
   ["Operator's profit, c", "profit", money],
 ];
@@ -58,11 +59,13 @@ export function savingTile(label, alone, agreed, otherwise = "alone") {
 }
 
 /** Rounded up, so that it claims no more than is proven. */
-function proofTile({ objective_bound, proven_gap, agreed }) {
+function proofTile({ objective_bound, proven_gap, agreed, uncoordinated }) {
   if (objective_bound === null) return false;
-  const left = `No plan with the same margins and homes is more than ${number(Math.ceil(10 * (agreed.objective - objective_bound)) / 10)} c better`;
-  const near = proven_gap === null ? "Near the best" : `Within ${number(Math.ceil(1000 * proven_gap) / 10)}%`;
-  return tile("How good is the plan?", near, proven_gap === null ? left : `Of the best possible. ${left}`);
+  const left = cents(Math.ceil(10 * (agreed.objective - objective_bound)) / 10);
+  const near = proven_gap === null ? left : `${number(Math.ceil(1000 * proven_gap) / 10)}%`;
+  const base = proven_gap === null ? "" : `: ${left} of objective, against ${cents(uncoordinated.balancing_cost)} at stake`;
+  const detail = `of the best possible with these homes and safety margins${base}`;
+  return tile("How good is the plan?", `Within ${near}`, detail);
 }
 
 export const outcomeTiles = (result, ...more) =>
@@ -79,11 +82,12 @@ export const outcomeTiles = (result, ...more) =>
     more,
   );
 
-function proofOn({ kind, limit, cost, unavoidable }) {
+function proofOn({ kind, limit, worst, cost, unavoidable }) {
   const [symbol, unit] = kind.endsWith("voltage") ? ["V", "volt"] : ["A", "amp"];
   if (unavoidable !== null) {
     const short = number(Math.floor(100 * Math.abs(unavoidable - limit)) / 100, 2);
-    return `. With any plan it is at least ${short} ${symbol} short`;
+    const agreed = number(Math.ceil(100 * Math.abs(worst - limit)) / 100, 2);
+    return `. It is ${agreed} ${symbol} short with this plan, and at least ${short} with any`;
   }
   return cost >= 0.05 ? `. One ${unit} more would save about ${number(cost)} c a day` : "";
 }
@@ -98,9 +102,19 @@ function describeLimit(report) {
   return `${what}, at ${someOf(slots.map(clock), 6)}${proofOn(report)}`;
 }
 
-export function limitList(limits) {
+function limitList(limits) {
   const more = limits.length > MOST_LIMITS ? [`and ${count(limits.length - MOST_LIMITS, "other limit")}`] : [];
   return bullets([...limits.slice(0, MOST_LIMITS).map(describeLimit), ...more]);
+}
+
+export function bindingCard({ binding_limits }, ...more) {
+  const room = quiet("Any room on such a limit is a safety margin, or too little for a whole job.");
+  return binding_limits.length > 0 && card("Limits that bind", limitList(binding_limits), room, more);
+}
+
+function provenOverload(overload) {
+  const size = `${number(Math.floor(1000 * overload) / 10)}%, where 1% of a rating counts as about 0.5 V`;
+  return `It is proven that no plan keeps all the limits: each exceeds one by at least ${size}. `;
 }
 
 function adviceOn({ agreed, absent, converged, revises, unavoidable_overload }) {
@@ -113,8 +127,9 @@ function adviceOn({ agreed, absent, converged, revises, unavoidable_overload }) 
   }
   return [
     unavoidable_overload
-      ? "It is proven that no plan keeps all the limits, so the least bad one was committed. "
-      : "No plan was found that keeps all the limits, though none is ruled out. The least bad one was committed. ",
+      ? provenOverload(unavoidable_overload)
+      : "No plan was found that keeps all the limits, though none is ruled out. ",
+    "The least bad one that was found is committed. ",
     !converged && !unavoidable_overload && "The rounds ran out: try a higher max_rounds. ",
     absent.length > 0 && "Absent homes could not help: bring their agents back. ",
     "Check these limits in operator.toml. If they are right, ask the homes there for wider windows, ",

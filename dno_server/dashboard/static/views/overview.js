@@ -6,9 +6,9 @@ import { chart } from "../charts/plot.js";
 import { box, card, html, notice, putIfChanged, quiet, tile } from "../parts/dom.js";
 import { count, dayName, number } from "../parts/format.js";
 import {
+  bindingCard,
   comparisonCard,
   exceededNotice,
-  limitList,
   outcomeTiles,
   uncheckedNotice,
   warningsNotice,
@@ -87,10 +87,7 @@ function renegotiationNotice({ negotiation, result }) {
 function resultParts(situation) {
   const { result } = situation;
   const feederLink = () => link("See the feeder", { view: "feeder" });
-  const binding =
-    result.binding_limits.length > 0 &&
-    card("Limits that bind", limitList(result.binding_limits), feederLink());
-  const details = [missingCard(result), binding].filter(Boolean);
+  const details = [missingCard(result), bindingCard(result, feederLink())].filter(Boolean);
   return [
     result.revises && renegotiationNotice(situation),
     standingNotice(situation),
