@@ -36,7 +36,7 @@ class _Cells:
     """Beyond it the price may pass `highest`."""
 
     def take(self, cells: Ints | slice) -> "_Cells":
-        return _Cells(*(values[cells] for values in vars(self).values()))
+        return _Cells(*[values[cells] for values in vars(self).values()])
 
     def price(self, excess_kw: Floats) -> Floats:
         free = self.multiplier + self.rho * excess_kw
@@ -123,10 +123,11 @@ class Lagrangian:
                 home = homes[rows[0]]
                 own = slice(*self._first_entry[home : home + 2])
                 cell = self._cell[own]
-                tried_kw = np.vstack([excess_kw[cell], shift_kw[rows][:, slots[own]] * self._weight[own]])
-                tried_kw[1:] += tried_kw[0]
+                shifts_kw, tried_kw = shift_kw.take(rows, 0), np.zeros((1 + len(rows), len(cell)))
+                np.multiply(shifts_kw.take(slots[own], 1), self._weight[own], out=tried_kw[1:])
+                tried_kw += excess_kw.take(cell)
                 costs = cells.take(own).cost(tried_kw).sum(1)
-                costs[1:] += dearer[rows] + losses.cost(home, shift_kw[rows]) + GAIN
+                costs[1:] += dearer[rows] + losses.cost(home, shifts_kw) + GAIN
                 if best := int(costs.argmin()):
                     excess_kw[cell], taken[home] = tried_kw[best], rows[best - 1]
                     losses.add(home, shift_kw[taken[home]])
