@@ -11,6 +11,7 @@ from feeder_sim.run_record import OnRound, Run
 from feeder_sim.short_jobs import naming_short_jobs
 from feeder_sim.transports.agent_pool import processes_for
 from feeder_sim.transports.memory import run_in_memory
+from feeder_sim.transports.spread import Processes
 from interval_data.problems import InputError
 from interval_data.terminal import logging_from
 
@@ -26,8 +27,9 @@ class Variant:
     method: Method | None = None
     loss_price: float | None = None
 
-    def street(self, date: dt.date) -> Street:
-        return load_street(self.folder, date).with_options(self.incentives, self.method, self.loss_price)
+    def street(self, date: dt.date, processes: Processes | None = None) -> Street:
+        street = load_street(self.folder, date, processes=processes)
+        return street.with_options(self.incentives, self.method, self.loss_price)
 
 
 def date_range(first: dt.date, last: dt.date, names: str) -> list[dt.date]:
@@ -40,7 +42,7 @@ def date_range(first: dt.date, last: dt.date, names: str) -> list[dt.date]:
 def run_day(variant: Variant, date: dt.date, cores: int | None = None, on_round: OnRound = lambda *_: None) -> Run:
     # The run holds the agents' warnings, so they need not log them too.
     with logging_from(logging.ERROR, "hems_agent"), processes_for(home_file_count(variant.folder), cores) as processes:
-        street = variant.street(date)
+        street = variant.street(date, processes)
         run = run_in_memory(
             street, lambda each: on_round(each.number, each.balancing_cost, each.within_limits), processes=processes
         )

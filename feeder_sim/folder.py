@@ -1,17 +1,23 @@
 """A neighbourhood folder on one day. Only a simulation sees both sides' files."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from dno_server.brief import Brief
 from dno_server.neighbourhood import day_of, load_brief, require_an_agent
 from dno_server.settings import Method, OperatorSettings, Scheme
+from feeder_sim.transports.spread import Processes
 from hems_agent.home.forecast import Hindsight
 from hems_agent.home.loading import load_household
 from hems_agent.planner.household import Household
 from interval_data.problems import InputError, Problems
 from interval_data.settings.toml_file import read_settings
+
+# Fewer are read before a worker has loaded the operator's code.
+_HOMES_TO_READ_ASIDE = 400
 
 
 @dataclass(frozen=True)
@@ -39,18 +45,31 @@ def home_file_count(folder: Path) -> int:
     return len(list(folder.glob("homes/*.toml"))) if folder.is_dir() else 0
 
 
-def load_street(folder: Path, date: dt.date, hindsight: Hindsight | None = None) -> Street:
+def load_street(
+    folder: Path, date: dt.date, hindsight: Hindsight | None = None, processes: Processes | None = None
+) -> Street:
     """Read every file, and report the mistakes of all of them at once. With `hindsight` the homes are forecast."""
     operator_file = folder / "operator.toml"
     if not operator_file.exists():
         raise InputError(f"{folder}: there is no operator.toml here; `feeder-sim make` writes a neighbourhood folder")
-    problems = Problems()
-    brief = None
+    read_brief: Callable[[], Brief] = partial(load_brief, operator_file, date)
+    if processes and home_file_count(folder) >= _HOMES_TO_READ_ASIDE:
+        read_brief = processes.aside(read_brief)
+    homes, of_homes = _read_homes(folder, date, hindsight)
+    brief, problems = None, Problems()
     with problems.at():
-        brief = load_brief(operator_file, date)
+        brief = read_brief()
         require_an_agent(brief, operator_file)
-    homes = []
-    if settings := read_settings(operator_file, OperatorSettings, Problems()):
+    if errors := problems.errors + of_homes:
+        raise InputError(*_once_a_series_file(errors))
+    assert brief
+    return Street(brief, homes)
+
+
+def _read_homes(folder: Path, date: dt.date, hindsight: Hindsight | None) -> tuple[list[Household], list[str]]:
+    """Those that can be read, and the mistakes of the others."""
+    homes, problems = [], Problems()
+    if settings := read_settings(folder / "operator.toml", OperatorSettings, Problems()):
         day = day_of(settings, date)
         missing = [each.id for each in settings.agents if not home_file(folder, each.id).exists()]
         for connection in (each for each in settings.agents if each.id not in missing):
@@ -63,10 +82,7 @@ def load_street(folder: Path, date: dt.date, hindsight: Hindsight | None = None)
             others = f", nor for {len(missing) - 1} more of the homes" if missing[1:] else ""
             advice = "`hems-agent init --config FILE --id ID` writes one, and `feeder-sim make --feeder` a whole street"
             problems.add(str(home_file(folder, missing[0])), f"no such file{others}; {advice}")
-    if problems.errors:
-        raise InputError(*_once_a_series_file(problems.errors))
-    assert brief
-    return Street(brief, homes)
+    return homes, problems.errors
 
 
 def _once_a_series_file(errors: list[str]) -> list[str]:

@@ -87,6 +87,10 @@ class Spread(Generic[Part]):
         return list(self.each([call] * self.count))
 
 
+def _without_part(call: Callable[[], Answer], _part: object) -> Answer:
+    return call()
+
+
 class Processes:
     """This one and `count` - 1 workers. Those start at once and import `module`, so make them early."""
 
@@ -109,6 +113,13 @@ class Processes:
         for remote in self._workers:
             remote.answer()
         return Spread(own, self._workers)
+
+    def aside(self, call: Callable[[], Answer]) -> Callable[[], Answer]:
+        """Begins the call in a worker, if there is one. Take its answer before the processes get other work."""
+        if not self._workers:
+            return call
+        self._workers[0].ask(partial(_without_part, call))
+        return self._workers[0].answer
 
     def map(self, function: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
         """The answers in order. A process takes the next item when it is free, so a slow start delays nothing."""

@@ -38,6 +38,18 @@ def test_a_workers_errors_and_log_reach_the_caller_and_so_does_its_death(caplog)
             processes.spread([list, partial(os._exit, 1)])
 
 
+def test_an_operators_file_that_is_read_in_a_worker_gives_the_same_brief_and_mistakes(five_homes, monkeypatch):
+    monkeypatch.setattr("feeder_sim.folder._HOMES_TO_READ_ASIDE", 5)
+    with Processes(2, "json") as processes:
+        assert processes.aside(os.getpid)() != os.getpid()
+        here, aside = (load_street(five_homes, DATE, processes=each).brief for each in (None, processes))
+        assert aside.model_dump() == here.model_dump()
+        edit(five_homes / "operator.toml", "[market]\n", '[market]\npurchased_kw = { file = "gone.csv" }\n')
+        edit(five_homes / "homes/home-2.toml", "power_kw = 0.4", "power_kw = -1")
+        with pytest.raises(InputError, match=r"operator.toml.*gone.csv.*\n.*home-2.toml.*power_kw"):
+            load_street(five_homes, DATE, processes=processes)
+
+
 def test_a_map_gives_its_answers_in_order_and_an_error_in_its_place():
     with Processes(2, "json") as processes:
         answers = processes.map(parse_date, ["2026-01-02", "2026-01-01", "soon"])

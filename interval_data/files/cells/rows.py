@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, islice
 
 from interval_data.problems import InputError
@@ -95,6 +96,7 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()))
 
 
+@lru_cache(maxsize=4096)
 def plain_words(name: str) -> str:
     """As `words`, for matching a vocabulary: without accents, and "HourUTC" is "hour utc"."""
     apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{3})(?=\d)", " ", name[:200])
