@@ -15,6 +15,7 @@ from dno_server.optimisation.objective import Objective
 from feeder_sim.central import solve_central
 from feeder_sim.folder import Street, load_street
 from feeder_sim.transports import agent_pool
+from feeder_sim.transports.lossy import Faults, LossyRun
 from feeder_sim.transports.memory import run_in_memory
 from hems_agent.devices.appliance import Appliance, starting_at
 from tests.support.folders import DATE, edit, made, negotiate_with
@@ -67,6 +68,16 @@ def test_a_large_street_takes_turns_and_still_ends_near_the_central_bound(tmp_pa
     central = solve_central(street, 300, good_enough=run.result.uncoordinated.objective)
     assert 0 <= run.result.agreed.objective - central.bound < 0.04 * central.uncoordinated.balancing_cost
     assert run.result.objective_bound <= run.result.agreed.objective
+
+
+@pytest.mark.slow
+def test_taking_turns_survives_lost_messages_and_homes_that_leave(tmp_path, monkeypatch):
+    monkeypatch.setattr(annealed, "_LARGE_STREET", 20)
+    street = load_street(made(tmp_path, home_count=22), DATE)
+    faults = Faults(lost=0.2, repeated=0.1, outages_s={"home-1": (8, 1e9), "home-2": (3, 49)})
+    run = LossyRun(street, faults, seed=1).run()
+    assert run.result.absent == ["home-1"]
+    assert_promises(street, run)
 
 
 def test_on_an_impossible_day_the_worst_overload_is_the_least_possible(five_homes):
