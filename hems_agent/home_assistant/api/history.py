@@ -86,6 +86,8 @@ def recorded(hours: Hours, settings: HomeAssistantSettings, doubted: dict[str, s
         )
     # With no meter of its own, PV shows only as export.
     pv_kw = parts["pv"] if hours.power_kw("pv") is not None else np.maximum(-load_kw, 0)
+    # A silent PV sensor is asleep only while something else is recorded.
+    pv_kw = np.where(np.isnan(parts["grid"]) & (pv_kw == 0), np.nan, pv_kw)
     return Recorded(start_s=hours.start_s, load_kw=_stored(load_kw), pv_kw=_stored(pv_kw))
 
 

@@ -93,6 +93,13 @@ def test_power_sensors_alone_give_the_history_too(core):
     assert "the energy dashboard offers home_assistant.pv_kwh" in agent("check").stdout
 
 
+def test_days_on_which_nothing_was_recorded_are_not_taken_for_dark(core):
+    for rows in core.statistics.values():
+        del rows[-5 * 24 : -24]
+    write('grid_kw = "sensor.grid"\npv_kw = "sensor.sun"\nbattery_kw = "-sensor.discharge"')
+    assert net_kw() == pytest.approx((LOAD_KW - PV_KW)[HOUR_OF_SLOT])
+
+
 def test_a_net_meter_alone_keeps_its_export_and_a_steered_device_is_taken_out(core):
     core.record("sensor.car", "kWh", [0.2] + [0] * 23, TODAY)
     write('grid_kwh = ["sensor.bought", "-sensor.sold"]\ndevices_kwh = "sensor.car"')
